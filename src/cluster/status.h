@@ -1,0 +1,16 @@
+/* A node's account of itself, as JSON. Ids are 16 hex digits.
+ *
+ *   node_id, cluster_id, address, http_url
+ *   role               "primary", "replica", "search-only" or "candidate"
+ *   term
+ *   health, reason     "green", "yellow" or "red", and why it is not green, or ""
+ *   primary            {node_id, address, http_url}, or null while this node has none
+ *   log                {term, restarts, position, votes}: what its commit and log cover without a gap
+ *   global_checkpoint, min_copies
+ *   counts             {nodes, members, in_sync}, as the primary last told them
+ *   nodes              the primary and every member or connected replica, each {node_id, address,
+ *                      http_url, role, member}. A primary adds {connected, in_sync, log_position,
+ *                      checkpoint, lag_operations, lag_bytes, lag_seconds}.
+ *   indices            each {name, term, restarts, version, position}: the checkpoint that it serves
+ */
+#pragma once

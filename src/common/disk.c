@@ -1,0 +1,45 @@
+#include "common/disk.h"
+
+void names_free(Names *names) {
+    VEC_EACH (name, *names)
+        free(*name);
+    VEC_FREE(*names);
+}
+
+Error *disk_read_all(Disk *disk, const char *path, Buffer *content) {
+    int handle;
+    TRY(disk->open(disk, path, DISK_READ, &handle));
+    uint64_t size = 0;
+    Error *error = disk->size(disk, handle, &size);
+    if (!error)
+        error = disk->read(disk, handle, 0, buffer_reserve(content, size), size);
+    if (!error)
+        content->length += size;
+    disk->close(disk, handle);
+    return error_wrap(error, "%s", path);
+}
+
+Error *disk_sync_path(Disk *disk, const char *path) {
+    int handle;
+    TRY(disk->open(disk, path, DISK_READ, &handle));
+    Error *error = disk->sync(disk, handle);
+    disk->close(disk, handle);
+    return error_wrap(error, "%s", path);
+}
+
+Error *disk_replace(Disk *disk, const char *folder, const char *path, Slice content) {
+    AUTO_FREE char *temp = xformat("%s.tmp", path);
+    int handle;
+    TRY(disk->open(disk, temp, DISK_CREATE, &handle));
+    Error *error = disk->write(disk, handle, 0, content);
+    if (!error)
+        error = disk->sync(disk, handle);
+    disk->close(disk, handle);
+    if (!error)
+        error = disk->rename(disk, temp, path);
+    if (error) {
+        error_free(disk->remove(disk, temp));
+        return error_wrap(error, "%s", temp);
+    }
+    return disk->sync_folder(disk, folder);
+}

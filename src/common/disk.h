@@ -1,0 +1,50 @@
+/* The one seam to files: a node's data folder, real or simulated. Paths are relative to the folder.
+ * Any thread may call it. Nothing is durable until synced: a file's bytes by `sync`, and its name,
+ * renaming or removal by `sync_folder`. */
+#pragma once
+
+#include "common/bytes.h"
+#include "common/error.h"
+
+typedef enum {
+    DISK_READ,
+    DISK_UPDATE, /* read and write a file that exists */
+    DISK_CREATE, /* read and write a new file, in place of any of that name */
+} DiskMode;
+
+typedef VEC(char *) Names;
+void names_free(Names *names);
+#define AUTO_NAMES __attribute__((cleanup(names_free))) Names
+
+/* Errors name the cause; the caller adds the path, except where the call was given it. */
+typedef struct Disk Disk;
+struct Disk {
+    Error *(*open)(Disk *disk, const char *path, DiskMode mode, int *handle);
+    void (*close)(Disk *disk, int handle);
+    Error *(*size)(Disk *disk, int handle, uint64_t *size);
+    /* Both move all of the bytes or fail. A failed write may have written some. */
+    Error *(*read)(Disk *disk, int handle, uint64_t offset, void *into, size_t length);
+    Error *(*write)(Disk *disk, int handle, uint64_t offset, Slice bytes);
+    Error *(*truncate)(Disk *disk, int handle, uint64_t size);
+    Error *(*sync)(Disk *disk, int handle);
+    /* Maps the first `length` bytes to read. The mapping outlives the handle and the file's name.
+     * Handle -1 maps zeros. If `*address` is set, it is a mapping of that length, replaced atomically. */
+    Error *(*map)(Disk *disk, int handle, size_t length, const uint8_t **address);
+    void (*unmap)(Disk *disk, const uint8_t *address, size_t length);
+    Error *(*rename)(Disk *disk, const char *from, const char *to);
+    Error *(*remove)(Disk *disk, const char *path);
+    /* Succeeds if the folder exists. */
+    Error *(*make_folder)(Disk *disk, const char *path);
+    Error *(*sync_folder)(Disk *disk, const char *path);
+    /* Adds the names in a folder, sorted. */
+    Error *(*list)(Disk *disk, const char *path, Names *names);
+};
+
+/* Opens and locks a real folder, which is created first if `create` is set. */
+MUST_USE Error *disk_posix_open(const char *folder, bool create, Disk **disk);
+void disk_posix_close(Disk *disk);
+
+MUST_USE Error *disk_read_all(Disk *disk, const char *path, Buffer *content);
+MUST_USE Error *disk_sync_path(Disk *disk, const char *path);
+/* Replaces a file atomically and durably, by way of "<path>.tmp". `folder` is the one that holds it. */
+MUST_USE Error *disk_replace(Disk *disk, const char *folder, const char *path, Slice content);

@@ -1,0 +1,196 @@
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "common/disk.h"
+
+typedef struct {
+    Disk disk;
+    int root; /* the folder, which also carries the lock */
+} PosixDisk;
+
+static int root_of(Disk *disk) {
+    return ((PosixDisk *)disk)->root;
+}
+
+static Error *posix_open(Disk *disk, const char *path, DiskMode mode, int *handle) {
+    static const int flags[] = {
+        [DISK_READ] = O_RDONLY, [DISK_UPDATE] = O_RDWR, [DISK_CREATE] = O_RDWR | O_CREAT | O_EXCL};
+    *handle = openat(root_of(disk), path, flags[mode] | O_CLOEXEC, 0640);
+    /* Truncating in place would pull the bytes from under anyone who has the old file mapped. */
+    if (*handle < 0 && errno == EEXIST && unlinkat(root_of(disk), path, 0) == 0)
+        *handle = openat(root_of(disk), path, flags[mode] | O_CLOEXEC, 0640);
+    return *handle < 0 ? error_from_errno(errno, "open %s", path) : NULL;
+}
+
+static void posix_close(Disk *disk UNUSED, int handle) {
+    close(handle);
+}
+
+static Error *posix_size(Disk *disk UNUSED, int handle, uint64_t *size) {
+    struct stat status;
+    if (fstat(handle, &status) < 0)
+        return error_from_errno(errno, "stat");
+    *size = (uint64_t)status.st_size;
+    return NULL;
+}
+
+static Error *posix_read(Disk *disk UNUSED, int handle, uint64_t offset, void *into, size_t length) {
+    for (size_t done = 0; done < length;) {
+        ssize_t got = pread(handle, (char *)into + done, length - done, (off_t)(offset + done));
+        if (got == 0)
+            return error_new(ERROR_DAMAGED, "the file ends early");
+        if (got < 0 && errno != EINTR)
+            return error_from_errno(errno, "read");
+        done += (size_t)MAX(got, 0);
+    }
+    return NULL;
+}
+
+static Error *posix_write(Disk *disk UNUSED, int handle, uint64_t offset, Slice bytes) {
+    for (size_t done = 0; done < bytes.length;) {
+        ssize_t put = pwrite(handle, bytes.data + done, bytes.length - done, (off_t)(offset + done));
+        if (put < 0 && errno != EINTR)
+            return error_from_errno(errno, "write");
+        done += (size_t)MAX(put, 0);
+    }
+    return NULL;
+}
+
+static Error *posix_truncate(Disk *disk UNUSED, int handle, uint64_t size) {
+    return ftruncate(handle, (off_t)size) < 0 ? error_from_errno(errno, "truncate") : NULL;
+}
+
+/* Whatever its cause, a failed sync may have dropped pages: it is never the ERROR_NO_SPACE that
+ * callers may retry. */
+static Error *sync_failure(void) {
+    Error *error = error_from_errno(errno, "fsync");
+    error->kind = ERROR_SYNC;
+    return error;
+}
+
+static Error *posix_sync(Disk *disk UNUSED, int handle) {
+    return fdatasync(handle) < 0 ? sync_failure() : NULL;
+}
+
+static Error *posix_map(Disk *disk UNUSED, int handle, size_t length, const uint8_t **address) {
+    int flags = (handle < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED) | (*address ? MAP_FIXED : 0);
+    void *mapped = mmap((void *)*address, length, PROT_READ, flags, handle, 0);
+    if (mapped == MAP_FAILED) // NOLINT(performance-no-int-to-ptr)
+        return error_from_errno(errno, "mmap");
+    *address = mapped;
+    return NULL;
+}
+
+static void posix_unmap(Disk *disk UNUSED, const uint8_t *address, size_t length) {
+    munmap((void *)address, length);
+}
+
+static Error *posix_rename(Disk *disk, const char *from, const char *to) {
+    if (renameat(root_of(disk), from, root_of(disk), to) < 0)
+        return error_from_errno(errno, "rename %s to %s", from, to);
+    return NULL;
+}
+
+static Error *posix_remove(Disk *disk, const char *path) {
+    return unlinkat(root_of(disk), path, 0) < 0 ? error_from_errno(errno, "remove %s", path) : NULL;
+}
+
+static Error *posix_make_folder(Disk *disk, const char *path) {
+    if (mkdirat(root_of(disk), path, 0750) < 0 && errno != EEXIST)
+        return error_from_errno(errno, "create folder %s", path);
+    return NULL;
+}
+
+static Error *sync_folder_at(int base, const char *path) {
+    int folder = openat(base, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return error_from_errno(errno, "open folder %s", path);
+    Error *error = fsync(folder) < 0 ? sync_failure() : NULL;
+    close(folder);
+    return error_wrap(error, "folder %s", path);
+}
+
+static Error *posix_sync_folder(Disk *disk, const char *path) {
+    return sync_folder_at(root_of(disk), path);
+}
+
+static int by_bytes(const struct dirent **a, const struct dirent **b) {
+    return strcmp((*a)->d_name, (*b)->d_name);
+}
+
+static Error *posix_list(Disk *disk, const char *path, Names *names) {
+    struct dirent **entries;
+    int count = scandirat(root_of(disk), path, &entries, NULL, by_bytes);
+    if (count < 0)
+        return error_from_errno(errno, "list %s", path);
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0)
+            VEC_PUSH(*names, xstrdup(name));
+        free(entries[i]);
+    }
+    free(entries);
+    return NULL;
+}
+
+/* Like `mkdir -p`, and durable: a power cut must not take the whole folder away. */
+static Error *make_path(const char *folder) {
+    AUTO_FREE char *path = xformat("%s/", folder);
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = 0;
+        if (mkdir(path, 0750) == 0) {
+            AUTO_FREE char *parent = xformat("%s/..", path);
+            TRY(sync_folder_at(AT_FDCWD, parent));
+        } else if (errno != EEXIST) {
+            return error_from_errno(errno, "cannot create the folder %s", path);
+        }
+        *slash = '/';
+    }
+    return NULL;
+}
+
+Error *disk_posix_open(const char *folder, bool create, Disk **disk) {
+    if (create)
+        TRY(make_path(folder));
+    int root = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (root < 0)
+        return error_from_errno(errno, "cannot open the folder %s", folder);
+    if (flock(root, LOCK_EX | LOCK_NB) < 0) {
+        int number = errno;
+        close(root);
+        if (number == EWOULDBLOCK)
+            return error_new(ERROR_IO, "the folder %s is locked by another process", folder);
+        return error_from_errno(number, "cannot lock the folder %s", folder);
+    }
+    PosixDisk *posix = NEW(PosixDisk);
+    posix->root = root;
+    posix->disk = (Disk){
+        .open = posix_open,
+        .close = posix_close,
+        .size = posix_size,
+        .read = posix_read,
+        .write = posix_write,
+        .truncate = posix_truncate,
+        .sync = posix_sync,
+        .map = posix_map,
+        .unmap = posix_unmap,
+        .rename = posix_rename,
+        .remove = posix_remove,
+        .make_folder = posix_make_folder,
+        .sync_folder = posix_sync_folder,
+        .list = posix_list,
+    };
+    *disk = &posix->disk;
+    return NULL;
+}
+
+void disk_posix_close(Disk *disk) {
+    close(root_of(disk));
+    free(disk);
+}

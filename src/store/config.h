@@ -1,0 +1,21 @@
+/* What the command line tells the state machines. It outlives the node. */
+#pragma once
+
+#include "common/memory.h"
+
+typedef struct {
+    bool starts_as_primary; /* counts only for an empty folder */
+    bool search_only;
+    const char *address;      /* where other nodes reach the replication port */
+    const char *http_url;     /* where clients reach this node, as http://HOST:PORT */
+    const char *const *seeds; /* --primary */
+    size_t seed_count;
+    uint32_t min_copies; /* 0 leaves the cluster's as it is */
+
+    /* Sizes in bytes. Zero picks the default; the simulator makes them small. */
+    size_t index_memory;    /* for buffered operations, over all indices */
+    size_t generation_size; /* of a log file */
+    size_t inline_size;     /* of the new files that ride along with a checkpoint */
+    size_t chunk_size;      /* of one request for a file's bytes */
+    size_t scrub_rate;      /* a second */
+} Config;

@@ -1,0 +1,1 @@
+unit_tests += {'common': files('file_test.c', 'map_test.c')}
