@@ -1,0 +1,1 @@
+unit_tests += {'search': files('source_filter_test.c')}
