@@ -1,0 +1,1 @@
+unit_tests += {'node': files('frame_test.c')}
