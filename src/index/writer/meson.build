@@ -1,1 +1,1 @@
-sources += files('batch.c')
+sources += files('batch.c', 'delete_file.c', 'view.c')

@@ -32,6 +32,9 @@ typedef struct View {
 /* On the loop. Every file must be in the set. Whatever `previous` (which may be NULL) has open is
  * shared, not opened again, so the cost follows what changed. */
 View *view_open(Checkpoint *checkpoint, FileSet *files, const View *previous);
+/* For the writer, which has everything open already. Takes its own references. */
+View *view_assemble(Checkpoint *checkpoint, FileSet *files, Mapping *mapping, const Settings *settings,
+                    const Leaf *leaves);
 View *view_ref(View *view);
 void view_unref(View *view);
 DEFINE_CLEANUP(View, view_unref)
