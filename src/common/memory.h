@@ -50,7 +50,7 @@ __attribute__((returns_nonnull)) char *xformat(const char *format, ...) PRINTF(1
     }
 /* `item` points at each element in turn. The array must not grow or shrink meanwhile. */
 #define VEC_EACH(item, vec)                                                                                  \
-    for (__typeof__((vec).items) item = (vec).items; item && item < (vec).items + (vec).count; item++)
+    for (__auto_type item = (vec).items; item && item < (vec).items + (vec).count; item++)
 // NOLINTEND(bugprone-macro-parentheses)
 
 static inline void cleanup_free(void *pointer) {
