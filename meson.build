@@ -31,6 +31,7 @@ core = declare_dependency(
                             include_directories: includes, dependencies: libraries),
   sources: proto_headers, include_directories: includes, dependencies: libraries)
 
+nrtd = executable('nrtd', 'src/node/main.c', dependencies: core, install: false, build_by_default: false)
 subdir('tools/nrtctl')
 
 criterion = dependency('criterion', required: get_option('tests'))
