@@ -16,7 +16,7 @@ libraries = [
   dependency('threads'), cc.find_library('m'), dependency('libevent_core'), dependency('libevent_pthreads'),
   dependency('libprotobuf-c'), dependency('libxxhash'), dependency('libzstd'), dependency('jansson'),
 ]
-includes = include_directories('src')
+includes = include_directories('src', '.')
 
 # Each folder adds its files to `sources`, and any library that it alone needs to `libraries`.
 sources = []
