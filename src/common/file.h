@@ -42,7 +42,8 @@ typedef struct File {
     /* The rest is private. */
     Disk *disk;
     Refs refs;
-    bool in_set, durable;
+    bool in_set;
+    atomic_bool durable; /* _cat/segments reads it off the loop */
     atomic_bool trusted, damaged;
     atomic_uint faults;
     _Atomic uint64_t *checked_pages;
