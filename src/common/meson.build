@@ -2,3 +2,4 @@ sources += files(
   'arena.c', 'bytes.c', 'checkpoint.c', 'checksum.c', 'disk.c', 'disk_posix.c', 'error.c', 'file.c',
   'file_set.c', 'file_writer.c', 'frame.c', 'log.c', 'map.c', 'memory.c',
 )
+sources += files('message.c')

@@ -1,1 +1,1 @@
-sources += files()
+sources += files('fetcher.c', 'file_server.c', 'repair.c', 'wire.c')

@@ -1,1 +1,1 @@
-sources += files()
+sources += files('record.c', 'scan.c', 'translog.c')

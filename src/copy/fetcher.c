@@ -1,0 +1,275 @@
+#include "copy/fetcher.h"
+
+#include <stdio.h>
+
+enum {
+    /* Requests in flight. A small window is what makes a background copy yield the link and the loops. */
+    URGENT_WINDOW = 16,
+    BACKGROUND_WINDOW = 4,
+    RETRY_MS = 200,
+    SILENCE_MAX_MS = 5000,
+    IDLE_MAX_MS = 10000,
+};
+
+typedef struct {
+    FileId id;
+    bool wanted, urgent;
+    int handle; /* -1 until the first bytes come */
+    uint64_t received, requested;
+    Checksum *checksum;
+    uint8_t stated[8]; /* the file's last bytes, which are its checksum */
+    Millis not_before;
+} Copy;
+
+typedef struct {
+    Fetcher *fetcher;
+    bool urgent;
+    Link *link;
+    unsigned in_flight;
+    uint64_t received;
+    Millis last_sign, not_before;
+} Pipe;
+
+struct Fetcher {
+    Store *store;
+    Network *network;
+    const FetcherEvents *events;
+    void *owner;
+    char source[ADDRESS_MAX];
+    VEC(Copy) copies;
+    Pipe pipes[2];
+};
+
+Fetcher *fetcher_new(Store *store, Network *network, const FetcherEvents *events, void *owner) {
+    Fetcher *fetcher = NEW(Fetcher);
+    *fetcher = (Fetcher){store, network, events, owner, .pipes = {{fetcher, true}, {fetcher, false}}};
+    return fetcher;
+}
+
+static void discard(Fetcher *fetcher, Copy *copy) {
+    Disk *disk = fetcher->store->runtime->disk;
+    if (copy->handle >= 0) {
+        error_free(disk->remove(disk, file_temp_path(copy->id.name).text));
+        disk->close(disk, copy->handle);
+    }
+    checksum_free(TAKE(copy->checksum));
+    copy->handle = -1;
+    copy->received = copy->requested = 0;
+}
+
+/* Requests that were in flight are made again. */
+static void forget_link(Pipe *pipe) {
+    pipe->link = NULL;
+    pipe->in_flight = 0;
+    VEC_EACH (copy, pipe->fetcher->copies)
+        if (copy->urgent == pipe->urgent)
+            copy->requested = copy->received;
+}
+
+static void close_pipe(Pipe *pipe) {
+    if (pipe->link)
+        pipe->fetcher->network->close(pipe->fetcher->network, pipe->link);
+    forget_link(pipe);
+}
+
+void fetcher_set_source(Fetcher *fetcher, const char *address) {
+    snprintf(fetcher->source, sizeof fetcher->source, "%s", address);
+    for (size_t i = 0; i < COUNT_OF(fetcher->pipes); i++) {
+        close_pipe(&fetcher->pipes[i]);
+        fetcher->pipes[i].not_before = 0;
+    }
+}
+
+void fetcher_free(Fetcher *fetcher) {
+    fetcher_set_source(fetcher, "");
+    VEC_EACH (copy, fetcher->copies)
+        discard(fetcher, copy);
+    VEC_FREE(fetcher->copies);
+    free(fetcher);
+}
+
+static Copy *find_copy(const Fetcher *fetcher, const char *name) {
+    VEC_EACH (copy, fetcher->copies)
+        if (strcmp(copy->id.name, name) == 0)
+            return copy;
+    return NULL;
+}
+
+void fetcher_unwant_all(Fetcher *fetcher) {
+    VEC_EACH (copy, fetcher->copies)
+        copy->wanted = false;
+}
+
+void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent) {
+    Copy *copy = find_copy(fetcher, id->name);
+    if (!copy) {
+        VEC_PUSH(fetcher->copies, (Copy){*id, .wanted = true, .urgent = urgent, .handle = -1});
+        return;
+    }
+    if (!file_id_equal(&copy->id, id)) {
+        discard(fetcher, copy);
+        copy->id = *id;
+    }
+    urgent |= copy->wanted && copy->urgent;
+    if (copy->urgent != urgent)
+        copy->requested = copy->received;
+    copy->wanted = true;
+    copy->urgent = urgent;
+}
+
+void fetcher_sweep(Fetcher *fetcher) {
+    for (size_t i = fetcher->copies.count; i-- > 0;) {
+        if (fetcher->copies.items[i].wanted)
+            continue;
+        discard(fetcher, &fetcher->copies.items[i]);
+        VEC_REMOVE(fetcher->copies, i, 1);
+    }
+}
+
+uint64_t fetcher_missing_bytes(const Fetcher *fetcher) {
+    uint64_t bytes = 0;
+    VEC_EACH (copy, fetcher->copies)
+        if (copy->wanted && copy->urgent)
+            bytes += copy->id.length - copy->received;
+    return bytes;
+}
+
+static Error *store_chunk(Fetcher *fetcher, Copy *copy, Slice bytes) {
+    Disk *disk = fetcher->store->runtime->disk;
+    if (copy->handle < 0) {
+        TRY(disk->open(disk, file_temp_path(copy->id.name).text, DISK_CREATE, &copy->handle));
+        copy->checksum = checksum_new();
+    }
+    TRY(disk->write(disk, copy->handle, copy->received, bytes));
+    uint64_t summed_end = copy->id.length - sizeof copy->stated;
+    size_t summed = copy->received < summed_end ? MIN(bytes.length, summed_end - copy->received) : 0;
+    checksum_add(copy->checksum, slice_of(bytes.data, summed));
+    for (size_t i = summed; i < bytes.length; i++)
+        copy->stated[copy->received + i - summed_end] = bytes.data[i];
+    copy->received += bytes.length;
+    copy->requested = MAX(copy->requested, copy->received);
+    return NULL;
+}
+
+static Error *complete(Fetcher *fetcher, Copy *copy) {
+    Disk *disk = fetcher->store->runtime->disk;
+    FileId id = copy->id;
+    if (checksum_value(copy->checksum) != id.checksum || load_u64(copy->stated) != id.checksum)
+        return error_new(ERROR_DAMAGED, "checksum mismatch");
+    /* A file that is in use already is being mended, and a commit may name it: it must not be left empty. */
+    if (file_set_has_name(fetcher->store->files, id.name))
+        TRY(store_note(fetcher->store, disk->sync(disk, copy->handle)));
+    TRY(disk->rename(disk, file_temp_path(id.name).text, file_path(id.name).text));
+    disk->close(disk, copy->handle);
+    checksum_free(copy->checksum);
+    VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
+    fetcher->events->fetched(fetcher->owner, &id);
+    return NULL;
+}
+
+static void take_chunk(Fetcher *fetcher, const Pb__Chunk *chunk, Slice bytes) {
+    /* Answers to requests that were given up, or made twice, are passed over. */
+    Copy *copy = find_copy(fetcher, chunk->name);
+    if (!copy || chunk->offset != copy->received)
+        return;
+    AUTO(Error) *error = NULL;
+    if (bytes.length == 0 || bytes.length > copy->id.length - copy->received) {
+        error = error_new(ERROR_NO_FILE, "it has no sound copy");
+        copy->requested = copy->received;
+    } else {
+        error = store_chunk(fetcher, copy, bytes);
+        if (!error && copy->received == copy->id.length)
+            error = complete(fetcher, copy);
+        if (!error)
+            return;
+        discard(fetcher, copy);
+    }
+    copy->not_before = store_now(fetcher->store) + RETRY_MS;
+    error = error_wrap(error, "copy of %s from %s", copy->id.name, fetcher->source);
+    fetcher->events->failed(fetcher->owner, error);
+}
+
+static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
+    Pipe *pipe = owner;
+    Fetcher *fetcher = pipe->fetcher;
+    bool was_busy = pipe->in_flight > 0;
+    forget_link(pipe);
+    if (!was_busy)
+        return;
+    pipe->not_before = store_now(fetcher->store) + RETRY_MS;
+    AUTO(Error) *error = error_wrap(error_copy(why), "copy from %s", fetcher->source);
+    fetcher->events->failed(fetcher->owner, error);
+}
+
+static void break_pipe(Pipe *pipe, const Error *why) {
+    pipe->fetcher->network->close(pipe->fetcher->network, pipe->link);
+    on_closed(pipe, NULL, why);
+}
+
+static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
+    Pipe *pipe = owner;
+    AUTO_ARENA arena = {0};
+    void *message = NULL;
+    AUTO(Error) *error = wire_read(frame, &arena, &message);
+    if (!error && frame->type == FRAME_REFUSAL)
+        error = error_new(ERROR_PROTOCOL, "%s", ((Pb__Refusal *)message)->reason);
+    if (!error && (frame->type != FRAME_CHUNK || pipe->in_flight == 0))
+        error = wire_unexpected(frame);
+    if (error) {
+        break_pipe(pipe, error);
+        return;
+    }
+    pipe->in_flight--;
+    take_chunk(pipe->fetcher, message, frame->payload);
+}
+
+static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
+    static const LinkEvents events = {on_frame, on_closed};
+    Fetcher *fetcher = pipe->fetcher;
+    if (!pipe->link) {
+        pipe->link = wire_connect(fetcher->network, fetcher->store, fetcher->source, PB__HELLO__PURPOSE__FILES, &events, pipe);
+        pipe->link->frame_max = CHUNK_MAX + FRAME_MAX_AT_FIRST;
+    }
+    if (pipe->in_flight++ == 0)
+        pipe->last_sign = now;
+    AUTO_ARENA arena = {0};
+    Pb__Fetch fetch = PB__FETCH__INIT;
+    fetch.file = file_id_encode(&copy->id, &arena);
+    fetch.offset = copy->requested;
+    fetch.length = (uint32_t)MIN(fetcher->store->config.chunk_size, copy->id.length - copy->requested);
+    copy->requested += fetch.length;
+    wire_send(fetcher->network, pipe->link, FRAME_FETCH, &fetch, (Slice){0});
+}
+
+/* The one with least left to ask for, so that a large file holds up no small one. */
+static Copy *next_copy(const Pipe *pipe, Millis now) {
+    Copy *best = NULL;
+    VEC_EACH (copy, pipe->fetcher->copies) {
+        uint64_t left = copy->id.length - copy->requested;
+        if (copy->wanted && copy->urgent == pipe->urgent && left > 0 && now >= copy->not_before &&
+            (!best || left < best->id.length - best->requested))
+            best = copy;
+    }
+    return best;
+}
+
+static void step_pipe(Pipe *pipe, Millis now) {
+    if (pipe->link && pipe->link->received != pipe->received) {
+        pipe->received = pipe->link->received;
+        pipe->last_sign = now;
+    }
+    if (pipe->in_flight > 0 && now - pipe->last_sign > SILENCE_MAX_MS) {
+        AUTO(Error) *error = error_new(ERROR_IO, "no answer");
+        break_pipe(pipe, error);
+    } else if (pipe->link && now - pipe->last_sign > IDLE_MAX_MS) {
+        close_pipe(pipe);
+    }
+    unsigned window = pipe->urgent ? URGENT_WINDOW : BACKGROUND_WINDOW;
+    for (Copy *copy; now >= pipe->not_before && pipe->in_flight < window && (copy = next_copy(pipe, now));)
+        request_chunk(pipe, copy, now);
+}
+
+void fetcher_step(Fetcher *fetcher) {
+    for (size_t i = 0; fetcher->source[0] && i < COUNT_OF(fetcher->pipes); i++)
+        step_pipe(&fetcher->pipes[i], store_now(fetcher->store));
+}

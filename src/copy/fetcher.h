@@ -1,0 +1,34 @@
+/* Copies files from one peer, range by range: into a temp name, verified, then renamed. It knows names,
+ * lengths and checksums, and nothing of what is inside. Called on the loop.
+ *
+ * Urgent and background copies each have a connection of their own, so neither starves the other. A file
+ * keeps its bytes when it changes urgency or source, and when a connection is lost. */
+#pragma once
+
+#include "copy/wire.h"
+
+typedef struct Fetcher Fetcher;
+
+/* Handlers must not call the fetcher. */
+typedef struct {
+    /* The file now has its own name, and the fetcher has forgotten it. */
+    void (*fetched)(void *owner, const FileId *id);
+    /* The source lacks a file or cannot be reached, or the copy failed. It is tried again. */
+    void (*failed)(void *owner, const Error *error);
+} FetcherEvents;
+
+Fetcher *fetcher_new(Store *store, Network *network, const FetcherEvents *events, void *owner);
+/* Closes its links, and deletes its partial files. */
+void fetcher_free(Fetcher *fetcher);
+/* An empty address stops all copying. */
+void fetcher_set_source(Fetcher *fetcher, const char *address);
+
+/* The owner states afresh all that it wants: fetcher_unwant_all, then fetcher_want for each file, and then
+ * fetcher_sweep to delete the partial files that were not named. */
+void fetcher_unwant_all(Fetcher *fetcher);
+void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent);
+void fetcher_sweep(Fetcher *fetcher);
+
+void fetcher_step(Fetcher *fetcher);
+/* What the urgent files still lack. */
+uint64_t fetcher_missing_bytes(const Fetcher *fetcher);

@@ -1,0 +1,38 @@
+/* The primary's role: the write path, publishing checkpoints, pre-copying merges, the in-sync set and the
+ * membership. A state machine on the loop, for the length of one label. */
+#pragma once
+
+#include <jansson.h>
+
+#include "copy/wire.h"
+#include "primary/request.h"
+
+typedef struct Primary Primary;
+
+/* The log ends in the record that opens this primary's label, or in fillers after it. It replays the log,
+ * and takes requests once that record is acknowledged. */
+Primary *primary_new(Store *store, Network *network);
+/* Ends every request: one that was not logged with ERROR_NOT_PRIMARY. Closes the replicas' links. */
+void primary_free(Primary *primary);
+
+/* Takes a link whose Hello asked to follow, in a term no higher than ours. */
+void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello);
+void primary_submit(Primary *primary, Request *request);
+void primary_step(Primary *primary);
+
+/* Whether it has replayed the log and its label is acknowledged. */
+bool primary_is_open(const Primary *primary);
+/* Why it cannot go on: its log is damaged where it must be replayed. NULL otherwise. */
+const Error *primary_lost(const Primary *primary);
+/* Holds new requests from now on, and brings those under way to their end, with a flush if asked. */
+void primary_drain(Primary *primary, bool flush);
+bool primary_is_drained(const Primary *primary);
+
+/* The records after this one are still to be sent to a replica. */
+Position primary_log_needed_after(const Primary *primary);
+bool primary_is_connected_to(const Primary *primary, uint64_t node_id);
+void primary_list_peers(const Primary *primary, Names *addresses);
+
+void primary_health(const Primary *primary, Health *health);
+/* Sets "counts" and "nodes" of cluster/status.h. */
+void primary_describe(const Primary *primary, json_t *status);

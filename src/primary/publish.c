@@ -1,0 +1,159 @@
+/* Announces catalogs and checkpoints to the replicas as soon as they exist, so that copying overlaps the
+ * log's fsync, and shows them here when the global checkpoint has reached them. */
+#include "primary/internal.h"
+
+/* A replica with more than this waiting for it fetches small files too, when it gets to them. */
+#define ATTACH_BACKLOG_MAX (4 * MIB)
+
+Channel *channel_of(Primary *primary, uint64_t index_id) {
+    Index *index = index_by_id(primary, index_id);
+    return index ? &index->channel : index_id ? NULL : &primary->catalog;
+}
+
+Track *channel_track(Channel *channel, const Follower *follower) {
+    while (channel->tracks.count <= follower->slot)
+        VEC_PUSH(channel->tracks, (Track){0});
+    return &channel->tracks.items[follower->slot];
+}
+
+static void staged_free(Staged *staged) {
+    if (staged->view)
+        view_unref(staged->view);
+    message_free(staged->catalog);
+}
+
+void channel_free(Channel *channel) {
+    VEC_EACH (staged, channel->staged)
+        staged_free(staged);
+    VEC_FREE(channel->staged);
+    VEC_FREE(channel->tracks);
+}
+
+static Position staged_reach(const Staged *staged) {
+    return staged->view ? checkpoint_reach(staged->view->checkpoint) : staged->catalog->position;
+}
+
+static void show_acknowledged(Store *store, Channel *channel) {
+    size_t due = 0;
+    while (due < channel->staged.count && staged_reach(&channel->staged.items[due]) <= store->acknowledged)
+        due++;
+    if (due == 0)
+        return;
+    const Staged *newest = &channel->staged.items[due - 1];
+    if (newest->catalog)
+        store_show_catalog(store, newest->catalog);
+    else if (catalog_has(store->shown.catalog, newest->view->checkpoint->index.id))
+        store_show_view(store, newest->view);
+    else
+        return;
+    channel->shown = newest->serial;
+    for (size_t i = 0; i < due; i++)
+        staged_free(&channel->staged.items[i]);
+    VEC_REMOVE(channel->staged, 0, due);
+}
+
+static void stage(Primary *primary, Channel *channel, Staged staged) {
+    channel->announced = staged.serial;
+    Staged *last = channel->staged.count ? &channel->staged.items[channel->staged.count - 1] : NULL;
+    if (last && staged_reach(last) == staged_reach(&staged)) {
+        staged_free(last);
+        channel->staged.count--;
+    }
+    VEC_PUSH(channel->staged, staged);
+    show_acknowledged(primary->store, channel);
+}
+
+void publish_step(Primary *primary) {
+    show_acknowledged(primary->store, &primary->catalog);
+    VEC_EACH (index, primary->indices)
+        show_acknowledged(primary->store, &(*index)->channel);
+}
+
+static Pb__Announcement announcement_of(const Staged *staged, Arena *arena) {
+    Pb__Announcement message = PB__ANNOUNCEMENT__INIT;
+    message.serial = staged->serial;
+    message.catalog = staged->catalog;
+    message.checkpoint = staged->view ? checkpoint_encode(staged->view->checkpoint, arena) : NULL;
+    return message;
+}
+
+static void announce(Follower *follower, Pb__Announcement message, Slice attached) {
+    Network *network = follower->primary->network;
+    if (network->backlog(network, follower->link) > ATTACH_BACKLOG_MAX) {
+        message.n_attached = 0;
+        attached = (Slice){0};
+    }
+    wire_send(network, follower->link, FRAME_ANNOUNCEMENT, &message, attached);
+    follower->announcements++;
+}
+
+static bool view_has_file(const View *view, const File *file) {
+    for (size_t i = 0; view && i < view->file_count; i++)
+        if (view->files[i] == file)
+            return true;
+    return false;
+}
+
+void publish_view(Index *index, View *view, const View *previous) {
+    Primary *primary = index->primary;
+    Staged staged = {++primary->serial, view_ref(view)};
+    AUTO_ARENA arena = {0};
+    AUTO_BUFFER attached = {0};
+    Pb__Announcement message = announcement_of(&staged, &arena);
+    message.attached = arena_calloc(&arena, view->file_count, sizeof *message.attached);
+    /* A merge earns no time: a replica that has not pre-copied it must not delay refreshes. */
+    bool is_refresh = previous && view->checkpoint->position > previous->checkpoint->position;
+    for (size_t i = 0; i < view->file_count; i++) {
+        File *file = view->files[i];
+        if (view_has_file(previous, file))
+            continue;
+        index->channel.bytes += is_refresh ? file->id.length : 0;
+        if (attached.length + file->id.length <= primary->store->config.inline_size && file_verify(file, 0, file->id.length)) {
+            message.attached[message.n_attached++] = file_id_encode(&file->id, &arena);
+            buffer_append_slice(&attached, file->bytes);
+        }
+    }
+    EACH_CONNECTED (follower, primary)
+        announce(follower, message, buffer_slice(&attached));
+    stage(primary, &index->channel, staged);
+}
+
+void publish_catalog(Primary *primary, bool commit) {
+    const Store *store = primary->store;
+    AUTO_ARENA arena = {0};
+    Catalog catalog = PB__CATALOG__INIT;
+    catalog.position = primary_end(primary);
+    catalog.membership = (Membership *)store_membership(store);
+    catalog.history = history_encode(&store->history, &arena);
+    catalog.n_history = store->history.count;
+    catalog.indices = arena_calloc(&arena, primary->indices.count, sizeof *catalog.indices);
+    VEC_EACH (index, primary->indices)
+        catalog.indices[catalog.n_indices++] = (*index)->id;
+    Staged staged = {++primary->serial, .catalog = message_clone(&catalog)};
+    Pb__Announcement message = announcement_of(&staged, &arena);
+    message.commit = commit;
+    EACH_CONNECTED (follower, primary)
+        announce(follower, message, (Slice){0});
+    stage(primary, &primary->catalog, staged);
+}
+
+static void announce_again(Follower *follower, const Staged *staged) {
+    AUTO_ARENA arena = {0};
+    announce(follower, announcement_of(staged, &arena), (Slice){0});
+}
+
+void publish_all_to(Follower *follower) {
+    Primary *primary = follower->primary;
+    const Snapshot *shown = &primary->store->shown;
+    announce_again(follower, &(Staged){primary->catalog.shown, .catalog = shown->catalog});
+    /* An index whose deletion is not acknowledged yet has no channel, but is part of what is shown. */
+    VEC_EACH (view, shown->views) {
+        const Channel *channel = channel_of(primary, (*view)->checkpoint->index.id);
+        announce_again(follower, &(Staged){channel ? channel->shown : 0, *view});
+    }
+    VEC_EACH (staged, primary->catalog.staged)
+        announce_again(follower, staged);
+    VEC_EACH (index, primary->indices)
+        VEC_EACH (staged, (*index)->channel.staged)
+            announce_again(follower, staged);
+}

@@ -1,0 +1,33 @@
+/* A commit: a catalog and a view of each of its indices, made durable in the file "commit". */
+#pragma once
+
+#include "store/membership.h"
+#include "store/view_table.h"
+
+typedef Pb__Catalog Catalog;
+
+bool catalog_has(const Catalog *catalog, uint64_t index_id);
+bool catalog_is_valid(const Catalog *catalog);
+
+/* The state that a node shows, or has committed. Each index stands at a log position of its own. */
+typedef struct {
+    Catalog *catalog;
+    Views views;
+} Snapshot;
+
+void snapshot_free(Snapshot *snapshot);
+void snapshot_copy(const Snapshot *from, Snapshot *to);
+View *snapshot_find(const Snapshot *snapshot, uint64_t index_id);
+/* Whether each index of the catalog has a view. */
+bool snapshot_is_whole(const Snapshot *snapshot);
+/* A whole snapshot has everything up to its base, and nothing beyond its reach. */
+Position snapshot_base(const Snapshot *snapshot);
+Position snapshot_reach(const Snapshot *snapshot);
+
+/* Opens the committed files into the set. Without a commit, the snapshot is empty, at position 0. */
+MUST_USE Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed);
+
+/* On the loop. Syncs the snapshot's new files in a job, swaps in the commit file, and calls `done` with
+ * the error, if any, and the snapshot; it then owns both. */
+typedef void CommitDone(void *context, Snapshot *snapshot, Error *error);
+void commit_start(Runtime *runtime, const Snapshot *snapshot, CommitDone *done, void *context);

@@ -1,0 +1,138 @@
+#include "translog/scan.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { MARK_SPACING = 32 * 1024 };
+
+FilePath generation_path(Position named) {
+    FilePath path;
+    snprintf(path.text, sizeof path.text, TRANSLOG_FOLDER "/%020" PRIu64 ".log", named);
+    return path;
+}
+
+void generation_note(Generation *generation, const Record *record) {
+    size_t marks = generation->marks.count;
+    if (marks == 0 || generation->size - generation->marks.items[marks - 1].offset >= MARK_SPACING)
+        VEC_PUSH(generation->marks, (LogMark){record->position, generation->size});
+    generation->size += RECORD_HEADER_SIZE + record->body.length;
+    generation->last = record->position;
+}
+
+typedef struct {
+    LogScan *scan;
+    bool skipped;    /* there are unreadable bytes after the last record taken */
+    bool broken;     /* a record that the commit does not cover is missing */
+    Position proven; /* the log is known to have been on disk up to here */
+} Scanner;
+
+static void forget_generations(LogScan *scan) {
+    VEC_EACH (generation, scan->generations) {
+        VEC_PUSH(scan->useless, generation->named);
+        VEC_FREE(generation->marks);
+    }
+    scan->generations.count = 0;
+}
+
+static void take_record(Scanner *scanner, Generation *generation, uint64_t offset, const Record *record) {
+    LogScan *scan = scanner->scan;
+    bool follows = record->position == scan->end + 1 && !scanner->skipped;
+    bool covered = record->position > scan->end && record->position <= scan->base + 1;
+    scan->highest = MAX(scan->highest, record->position);
+    if (scanner->broken || !(follows || covered)) {
+        scanner->broken = true;
+        if (scan->stranded)
+            scan->stranded(scan->context, record);
+        return;
+    }
+    if (!follows) {
+        forget_generations(scan);
+        generation->marks.count = 0;
+        generation->size = offset;
+        scan->start = record->position - 1;
+        scanner->skipped = false;
+    }
+    generation_note(generation, record);
+    scan->end = record->position;
+    if (scan->sound)
+        scan->sound(scan->context, record);
+}
+
+static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) {
+    for (size_t at = 0; at < bytes.length;) {
+        RecordHeader header;
+        size_t left = bytes.length - at;
+        bool has_header = left >= RECORD_HEADER_SIZE && record_header_decode(bytes.data + at, &header);
+        if (has_header && header.version != RECORD_VERSION)
+            return error_new(ERROR_IO, "it has format version %u, and this program reads version %u", header.version,
+                             RECORD_VERSION);
+        if (has_header)
+            scanner->proven = MAX(scanner->proven, header.synced);
+        if (has_header && header.length <= left - RECORD_HEADER_SIZE) {
+            Record record = {header.type, header.position, slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
+            if (checksum_of(record.body) == header.body_checksum)
+                take_record(scanner, generation, at, &record);
+            else
+                scanner->skipped = true;
+            at += RECORD_HEADER_SIZE + header.length;
+            continue;
+        }
+        scanner->skipped = true;
+        const uint8_t *next = memmem(bytes.data + at + 1, left - 1, RECORD_MAGIC, 4);
+        at = next ? (size_t)(next - bytes.data) : bytes.length;
+    }
+    return NULL;
+}
+
+static Error *scan_file(Scanner *scanner, Disk *disk, Generation *generation) {
+    FilePath path = generation_path(generation->named);
+    int handle;
+    TRY(disk->open(disk, path.text, DISK_READ, &handle));
+    uint64_t size = 0;
+    const uint8_t *bytes = NULL;
+    Error *error = disk->size(disk, handle, &size);
+    if (!error && size > 0)
+        error = disk->map(disk, handle, size, &bytes);
+    disk->close(disk, handle);
+    if (bytes) {
+        error = scan_bytes(scanner, generation, slice_of(bytes, size));
+        disk->unmap(disk, bytes, size);
+    }
+    return error_wrap(error, "%s", path.text);
+}
+
+Error *log_scan(Disk *disk, LogScan *scan) {
+    AUTO_NAMES names = {0};
+    TRY(disk->list(disk, TRANSLOG_FOLDER, &names));
+    Scanner scanner = {scan};
+    VEC_EACH (name, names) {
+        Generation generation = {.named = strtoull(*name, NULL, 10)};
+        if (strcmp(generation_path(generation.named).text + sizeof TRANSLOG_FOLDER, *name) != 0)
+            continue;
+        Error *error = scan_file(&scanner, disk, &generation);
+        if (generation.marks.count > 0)
+            VEC_PUSH(scan->generations, generation);
+        else
+            VEC_PUSH(scan->useless, generation.named);
+        TRY(error);
+    }
+    if (scan->end < scan->base) {
+        forget_generations(scan);
+        scan->start = scan->end = scan->base;
+    }
+    /* Writes that were never synced reach the disk in any order, so a readable record beyond a break
+     * proves nothing by being there. */
+    if (scanner.proven > scan->end)
+        scan->tail = TAIL_DAMAGED;
+    else if (scanner.skipped || scanner.broken)
+        scan->tail = TAIL_TORN;
+    scan->highest = MAX(scan->highest, scanner.proven);
+    return NULL;
+}
+
+void log_scan_free(LogScan *scan) {
+    VEC_EACH (generation, scan->generations)
+        VEC_FREE(generation->marks);
+    VEC_FREE(scan->generations);
+    VEC_FREE(scan->useless);
+}
