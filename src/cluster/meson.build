@@ -1,1 +1,1 @@
-sources += files()
+sources += files('callers.c', 'candidate.c', 'node.c', 'status.c', 'survey.c', 'tally.c')

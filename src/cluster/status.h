@@ -7,6 +7,7 @@
  *   primary            {node_id, address, http_url}, or null while this node has none
  *   log                {term, restarts, position, votes}: what its commit and log cover without a gap
  *   global_checkpoint, min_copies
+ *   commit_position    the log position up to which its last commit has everything
  *   counts             {nodes, members, in_sync}, as the primary last told them
  *   nodes              the primary and every member or connected replica, each {node_id, address,
  *                      http_url, role, member}. A primary adds {connected, in_sync, log_position,
@@ -14,3 +15,18 @@
  *   indices            each {name, term, restarts, version, position}: the checkpoint that it serves
  */
 #pragma once
+
+#include "primary/primary.h"
+#include "replica/replica.h"
+
+/* Either role may be NULL. `waiting` is why a node that should be the primary is not yet, or NULL. */
+typedef struct {
+    const Store *store;
+    const Primary *primary;
+    const Replica *replica;
+    bool is_candidate;
+    const Error *waiting;
+} Standing;
+
+void status_health(const Standing *standing, Health *health);
+void status_render(const Standing *standing, Buffer *out);

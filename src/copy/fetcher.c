@@ -227,7 +227,8 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
     static const LinkEvents events = {on_frame, on_closed};
     Fetcher *fetcher = pipe->fetcher;
     if (!pipe->link) {
-        pipe->link = wire_connect(fetcher->network, fetcher->store, fetcher->source, PB__HELLO__PURPOSE__FILES, &events, pipe);
+        pipe->link = wire_connect(fetcher->network, fetcher->store, fetcher->source,
+                                  PB__HELLO__PURPOSE__FILES, &events, pipe);
         pipe->link->frame_max = CHUNK_MAX + FRAME_MAX_AT_FIRST;
     }
     if (pipe->in_flight++ == 0)

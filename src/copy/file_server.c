@@ -1,7 +1,9 @@
 #include "copy/file_server.h"
 
 /* A peer that neither reads nor asks loses its link, and with it the bytes that were queued for it. */
-enum { LEASE_MS = 30000 };
+enum {
+    LEASE_MS = 30000
+};
 #define BACKLOG_MAX (4 * CHUNK_MAX)
 
 typedef struct {

@@ -2,14 +2,18 @@
 
 #include "copy/fetcher.h"
 
-enum { ROUND_MS = 100 };
+enum {
+    ROUND_MS = 100
+};
+
+typedef struct {
+    File *file;
+    uint64_t offset, length;
+} Stretch;
 
 typedef struct {
     Repair *repair; /* NULL once that is gone */
-    VEC(struct Stretch {
-        File *file;
-        uint64_t offset, length;
-    }) stretches;
+    VEC(Stretch) stretches;
 } ScrubJob;
 
 struct Repair {
@@ -17,9 +21,9 @@ struct Repair {
     PeerLister *list_peers;
     void *owner;
     Fetcher *fetcher;
-    size_t source;    /* counts through the peers */
-    bool move_on;     /* to the next peer */
-    Names reported;   /* the damaged files that are in the log already */
+    size_t source;  /* counts through the peers */
+    bool move_on;   /* to the next peer */
+    Names reported; /* the damaged files that are in the log already */
     Millis next_round;
     ScrubJob *scrubbing;
     FileId scrub_file; /* where the scrub has got to; it goes through the files by name */
@@ -30,7 +34,8 @@ static void on_fetched(void *owner, const FileId *id) {
     Repair *repair = owner;
     Runtime *runtime = repair->store->runtime;
     File *file = file_set_find(repair->store->files, id);
-    AUTO(Error) *error = file ? file_remap(file) : runtime->disk->remove(runtime->disk, file_path(id->name).text);
+    AUTO(Error) *error =
+        file ? file_remap(file) : runtime->disk->remove(runtime->disk, file_path(id->name).text);
     if (error) {
         LOG(runtime, LOG_ERROR, "mending %s: %s", id->name, error->message);
     } else if (file) {
@@ -46,7 +51,8 @@ static void on_failed(void *owner, const Error *error UNUSED) {
 Repair *repair_new(Store *store, Network *network, PeerLister *list_peers, void *owner) {
     static const FetcherEvents events = {on_fetched, on_failed};
     Repair *repair = NEW(Repair);
-    *repair = (Repair){store, list_peers, owner, fetcher_new(store, network, &events, repair), .move_on = true};
+    *repair =
+        (Repair){store, list_peers, owner, fetcher_new(store, network, &events, repair), .move_on = true};
     return repair;
 }
 
@@ -79,7 +85,8 @@ static File *file_after(FileSet *files, const char *name) {
     File *next = NULL;
     for (size_t i = 0; i < file_set_count(files); i++) {
         File *file = file_set_at(files, i);
-        if (file->refs > 0 && strcmp(file->id.name, name) > 0 && (!next || strcmp(file->id.name, next->id.name) < 0))
+        if (file->refs > 0 && strcmp(file->id.name, name) > 0 &&
+            (!next || strcmp(file->id.name, next->id.name) < 0))
             next = file;
     }
     return next;
@@ -99,7 +106,7 @@ static void start_scrub(Repair *repair) {
         if (!file)
             break;
         uint64_t length = MIN(file->id.length - repair->scrub_offset, (uint64_t)budget);
-        VEC_PUSH(job->stretches, (struct Stretch){file_ref(file), repair->scrub_offset, length});
+        VEC_PUSH(job->stretches, (Stretch){file_ref(file), repair->scrub_offset, length});
         repair->scrub_offset += length;
         budget -= (int64_t)MAX(length, (uint64_t)FILE_PAGE_SIZE);
     }
@@ -127,8 +134,8 @@ static void want_damaged_files(Repair *repair) {
         if (!file_is_damaged(file) || file->refs == 0)
             continue;
         if (!names_have(&before, file->id.name))
-            LOG(repair->store->runtime, LOG_ERROR, "the file %s is missing or damaged; asking the peers for it",
-                file_path(file->id.name).text);
+            LOG(repair->store->runtime, LOG_ERROR,
+                "the file %s is missing or damaged; asking the peers for it", file_path(file->id.name).text);
         VEC_PUSH(repair->reported, xstrdup(file->id.name));
         fetcher_want(repair->fetcher, &file->id, true);
     }

@@ -3,22 +3,14 @@
 #include <inttypes.h>
 
 static const ProtobufCMessageDescriptor *const message_types[FRAME_TYPE_END] = {
-    [FRAME_HELLO] = &pb__hello__descriptor,
-    [FRAME_REFUSAL] = &pb__refusal__descriptor,
-    [FRAME_WELCOME] = &pb__welcome__descriptor,
-    [FRAME_FOLLOW] = &pb__follow__descriptor,
-    [FRAME_RECORD] = &pb__log_record__descriptor,
-    [FRAME_ANNOUNCEMENT] = &pb__announcement__descriptor,
-    [FRAME_HEARTBEAT] = &pb__heartbeat__descriptor,
-    [FRAME_PROGRESS] = &pb__progress__descriptor,
-    [FRAME_PRE_COPY] = &pb__file_id__descriptor,
-    [FRAME_PRE_COPIED] = &pb__file_id__descriptor,
-    [FRAME_PRE_COPY_END] = &pb__file_id__descriptor,
-    [FRAME_FETCH] = &pb__fetch__descriptor,
-    [FRAME_CHUNK] = &pb__chunk__descriptor,
-    [FRAME_REPORT] = &pb__report__descriptor,
-    [FRAME_FENCE] = &pb__fence__descriptor,
-    [FRAME_FETCH_LOG] = &pb__fetch_log__descriptor,
+    [FRAME_HELLO] = &pb__hello__descriptor,          [FRAME_REFUSAL] = &pb__refusal__descriptor,
+    [FRAME_WELCOME] = &pb__welcome__descriptor,      [FRAME_FOLLOW] = &pb__follow__descriptor,
+    [FRAME_RECORD] = &pb__log_record__descriptor,    [FRAME_ANNOUNCEMENT] = &pb__announcement__descriptor,
+    [FRAME_HEARTBEAT] = &pb__heartbeat__descriptor,  [FRAME_PROGRESS] = &pb__progress__descriptor,
+    [FRAME_PRE_COPY] = &pb__file_id__descriptor,     [FRAME_PRE_COPIED] = &pb__file_id__descriptor,
+    [FRAME_PRE_COPY_END] = &pb__file_id__descriptor, [FRAME_FETCH] = &pb__fetch__descriptor,
+    [FRAME_CHUNK] = &pb__chunk__descriptor,          [FRAME_REPORT] = &pb__report__descriptor,
+    [FRAME_FENCE] = &pb__fence__descriptor,          [FRAME_FETCH_LOG] = &pb__fetch_log__descriptor,
     [FRAME_SUCCEED] = &pb__fence__descriptor,
 };
 
@@ -36,8 +28,11 @@ Error *wire_unexpected(const Frame *frame) {
 Error *wire_read(const Frame *frame, Arena *arena, void **message) {
     if (frame->type >= FRAME_TYPE_END || !message_types[frame->type])
         return wire_unexpected(frame);
-    *message = frame->message.length <= MESSAGE_MAX ? message_unpack(message_types[frame->type], frame->message, arena) : NULL;
-    return *message ? NULL : error_new(ERROR_PROTOCOL, "malformed %s", message_types[frame->type]->short_name);
+    *message = frame->message.length <= MESSAGE_MAX
+                   ? message_unpack(message_types[frame->type], frame->message, arena)
+                   : NULL;
+    return *message ? NULL
+                    : error_new(ERROR_PROTOCOL, "malformed %s", message_types[frame->type]->short_name);
 }
 
 Link *wire_connect(Network *network, const Store *store, const char *address, Pb__Hello__Purpose purpose,
@@ -57,14 +52,15 @@ Link *wire_connect(Network *network, const Store *store, const char *address, Pb
 }
 
 bool wire_member_is_valid(const Member *member) {
-    return member && member->id && strlen(member->address) < ADDRESS_MAX && strlen(member->http_url) < 2 * ADDRESS_MAX;
+    return member && member->id && strlen(member->address) < ADDRESS_MAX &&
+           strlen(member->http_url) < 2 * ADDRESS_MAX;
 }
 
 Error *wire_check_hello(const Store *store, const Pb__Hello *hello) {
     const Identity *identity = &store->identity;
     if (hello->version != PROTOCOL_VERSION)
-        return error_new(ERROR_PROTOCOL, "the caller speaks protocol version %u, and %s speaks version %u", hello->version,
-                         store->self.address, PROTOCOL_VERSION);
+        return error_new(ERROR_PROTOCOL, "the caller speaks protocol version %u, and %s speaks version %u",
+                         hello->version, store->self.address, PROTOCOL_VERSION);
     if (!wire_member_is_valid(hello->node))
         return error_new(ERROR_PROTOCOL, "malformed Hello");
     if (hello->cluster_id && identity->cluster_id && hello->cluster_id != identity->cluster_id)
@@ -73,15 +69,16 @@ Error *wire_check_hello(const Store *store, const Pb__Hello *hello) {
     if (!hello->cluster_id && hello->purpose != PB__HELLO__PURPOSE__FOLLOW)
         return error_new(ERROR_PROTOCOL, "%s is of no cluster", hello->node->address);
     if (hello->node->id == identity->node_id)
-        return error_new(ERROR_PROTOCOL, "both ends are node %016" PRIx64 ": one node, or a copy of its folder", identity->node_id);
+        return error_new(ERROR_PROTOCOL,
+                         "both ends are node %016" PRIx64 ": one node, or a copy of its folder",
+                         identity->node_id);
     return NULL;
 }
 
-void wire_refuse(Network *network, Link *link, const char *reason, const char *primary_address) {
-    Pb__Refusal refusal = PB__REFUSAL__INIT;
-    refusal.reason = (char *)reason;
-    refusal.primary_address = (char *)primary_address;
-    wire_send(network, link, FRAME_REFUSAL, &refusal, (Slice){0});
+void wire_refuse(Network *network, Link *link, const Pb__Refusal *refusal) {
+    Pb__Refusal message = *refusal;
+    message.base = (ProtobufCMessage)PROTOBUF_C_MESSAGE_INIT(&pb__refusal__descriptor);
+    wire_send(network, link, FRAME_REFUSAL, &message, (Slice){0});
     network->close(network, link);
 }
 
@@ -99,7 +96,7 @@ void wire_send_file_id(Network *network, Link *link, FrameType type, const FileI
 
 Error *wire_append_record(Store *store, const Pb__LogRecord *message, Slice body) {
     if (message->position != translog_end(store->log) + 1 || body.length > RECORD_BODY_MAX)
-        return error_new(ERROR_PROTOCOL, "log record %" PRIu64 " does not fit after %" PRIu64, message->position,
-                         translog_end(store->log));
+        return error_new(ERROR_PROTOCOL, "log record %" PRIu64 " does not fit after %" PRIu64,
+                         message->position, translog_end(store->log));
     return store_append(store, &(Record){message->type, message->position, body});
 }

@@ -5,7 +5,9 @@
 #include "proto/wire.pb-c.h"
 #include "store/store.h"
 
-enum { PROTOCOL_VERSION = 1 };
+enum {
+    PROTOCOL_VERSION = 1
+};
 #define MESSAGE_MAX (16 * MIB)
 #define CHUNK_MAX (4 * MIB)
 
@@ -40,8 +42,8 @@ Link *wire_connect(Network *network, const Store *store, const char *address, Pb
                    const LinkEvents *events, void *owner);
 MUST_USE Error *wire_check_hello(const Store *store, const Pb__Hello *hello);
 bool wire_member_is_valid(const Member *member);
-/* Says why, and closes the link. `primary_address` may be empty. */
-void wire_refuse(Network *network, Link *link, const char *reason, const char *primary_address);
+/* Says why, and closes the link. Of the refusal, only the fields that matter need be set. */
+void wire_refuse(Network *network, Link *link, const Pb__Refusal *refusal);
 
 void wire_send_record(Network *network, Link *link, const Record *record);
 void wire_send_file_id(Network *network, Link *link, FrameType type, const FileId *id);

@@ -1,6 +1,6 @@
 /* The primary's health, and its account of every node. */
-#include "primary/internal.h"
 #include "store/describe.h"
+#include "primary/internal.h"
 
 static void members_health(const Primary *primary, Health *health) {
     const MemberList *members = store_membership(primary->store)->now;
@@ -26,10 +26,12 @@ void primary_health(const Primary *primary, Health *health) {
         health_lower(health, HEALTH_RED, "%s", error->message);
     }
     if (primary->log_error)
-        health_lower(health, HEALTH_RED, "the last write could not be logged: %s", primary->log_error->message);
+        health_lower(health, HEALTH_RED, "the last write could not be logged: %s",
+                     primary->log_error->message);
     VEC_EACH (index, primary->indices)
         if ((*index)->trouble)
-            health_lower(health, HEALTH_RED, "index [%s] takes no writes: %s", index_name(*index), (*index)->trouble->message);
+            health_lower(health, HEALTH_RED, "index [%s] takes no writes: %s", index_name(*index),
+                         (*index)->trouble->message);
     members_health(primary, health);
 }
 
@@ -47,7 +49,8 @@ static Lag lag_of(const Primary *primary, const Follower *follower) {
         const Track *track = channel_track(&(*index)->channel, follower);
         if (!view || track->shown >= (*index)->channel.shown)
             continue;
-        lag.operations += view->checkpoint->next_seq_no - MIN(track->next_seq_no, view->checkpoint->next_seq_no);
+        lag.operations +=
+            view->checkpoint->next_seq_no - MIN(track->next_seq_no, view->checkpoint->next_seq_no);
         lag.since = MIN(lag.since, follower->link ? track->owed_since ?: primary->now : follower->last_heard);
     }
     if (!follower->search_only && follower->durable < store->acknowledged) {
@@ -92,7 +95,8 @@ void primary_describe(const Primary *primary, json_t *status) {
     for (size_t i = 0; i < members->n_members; i++) {
         const Member *member = members->members[i];
         if (member->id != store->self.id && !primary_is_connected_to(primary, member->id))
-            json_array_append_new(nodes, describe_replica(primary, member, follower_by_id(primary, member->id)));
+            json_array_append_new(nodes,
+                                  describe_replica(primary, member, follower_by_id(primary, member->id)));
     }
     AUTO_IDS in_sync = {0};
     in_sync_list(primary, &in_sync);

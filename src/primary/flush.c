@@ -19,7 +19,8 @@ static bool is_due(Primary *primary) {
     Millis age = primary->now - primary->flush.dirty_since;
     VEC_EACH (index, primary->indices) {
         const Settings *settings = &(*index)->latest->settings;
-        if ((*index)->ready && (bytes >= settings->flush_bytes || (settings->flush_age_ms >= 0 && age >= settings->flush_age_ms)))
+        if ((*index)->ready && (bytes >= settings->flush_bytes ||
+                                (settings->flush_age_ms >= 0 && age >= settings->flush_age_ms)))
             return true;
     }
     /* What is left of deleted indices has no settings to speak for it. */

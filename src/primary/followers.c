@@ -3,7 +3,10 @@
 
 #include "primary/internal.h"
 
-enum { FOLLOWERS_MAX = 1024, SILENCE_MAX_MS = 10000 };
+enum {
+    FOLLOWERS_MAX = 1024,
+    SILENCE_MAX_MS = 10000
+};
 /* Beyond this backlog a replica gets its records from the disk, as it takes them. */
 #define STREAM_BACKLOG (4 * MIB)
 /* Beyond these it loses its connection, and starts again from the newest checkpoint. */
@@ -37,7 +40,8 @@ Position primary_log_needed_after(const Primary *primary) {
 
 static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
     Follower *follower = owner;
-    LOG(follower->primary->runtime, LOG_WARN, "lost the replica %s: %s", follower->node->address, why->message);
+    LOG(follower->primary->runtime, LOG_WARN, "lost the replica %s: %s", follower->node->address,
+        why->message);
     follower->link = NULL;
     follower->following = false;
     follower->sync = SYNC_OUT;
@@ -84,7 +88,8 @@ static Error *take_follow(Follower *follower, const Pb__Follow *follow) {
 
 static Error *take_progress(Follower *follower, const Pb__Progress *progress) {
     Primary *primary = follower->primary;
-    if (progress->round > primary->round || (follower->following && progress->durable > follower->cursor.position))
+    if (progress->round > primary->round ||
+        (follower->following && progress->durable > follower->cursor.position))
         return error_new(ERROR_PROTOCOL, "it reports more than it was sent");
     if (follower->following)
         follower->durable = progress->durable;
@@ -182,7 +187,8 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello) {
         follower_free(before);
     size_t slot = free_slot(primary);
     if (slot >= FOLLOWERS_MAX) {
-        wire_refuse(primary->network, link, "the primary has as many replicas as it takes", "");
+        wire_refuse(primary->network, link,
+                    &(Pb__Refusal){.reason = "the primary has as many replicas as it takes"});
         return;
     }
     /* The further on these are, the less of the log a new replica needs. */
@@ -192,8 +198,13 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello) {
             index_advance(*index, false);
     }
     Follower *follower = primary->followers.items[slot] = NEW(Follower);
-    *follower = (Follower){primary, slot, message_clone(hello->node), link, hello->search_only,
-                           .cursor = {readable_start(primary)}, .last_heard = primary->now};
+    *follower = (Follower){primary,
+                           slot,
+                           message_clone(hello->node),
+                           link,
+                           hello->search_only,
+                           .cursor = {readable_start(primary)},
+                           .last_heard = primary->now};
     link->events = &events;
     link->owner = follower;
     link->frame_max = MIB;
@@ -225,7 +236,8 @@ static Error *send_from_disk(Follower *follower) {
         Record record;
         Error *error = translog_read(primary->store->log, &follower->cursor, &record);
         if (error) {
-            /* The writers have the record's operations: after a flush, the replica copies them as segments. */
+            /* The writers have the record's operations: after a flush, the replica copies them as segments.
+             */
             primary->unreadable = MAX(primary->unreadable, follower->cursor.position + 1);
             flush_request(primary);
             return error;
@@ -266,7 +278,8 @@ void followers_step(Primary *primary) {
     primary->round_wanted = false;
     VEC_EACH (slot, primary->followers) {
         Follower *follower = *slot;
-        if (follower && !follower->link && !member_list_find(store_membership(primary->store)->now, follower->node->id))
+        if (follower && !follower->link &&
+            !member_list_find(store_membership(primary->store)->now, follower->node->id))
             follower_free(follower);
     }
     EACH_CONNECTED (follower, primary) {

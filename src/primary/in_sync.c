@@ -14,7 +14,8 @@ enum {
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a declarator
 #define EACH_CHANNEL(channel, primary)                                                                       \
     for (size_t at_ = 0; at_ <= (primary)->indices.count; at_++)                                             \
-        for (Channel *channel = at_ ? &(primary)->indices.items[at_ - 1]->channel : &(primary)->catalog; channel; channel = NULL)
+        for (Channel *channel = at_ ? &(primary)->indices.items[at_ - 1]->channel : &(primary)->catalog;     \
+             channel; channel = NULL)
 // NOLINTEND(bugprone-macro-parentheses)
 
 static void set_targets(Follower *follower) {
@@ -51,7 +52,8 @@ static void set_sync(Follower *follower, Sync sync) {
 
 static void leave(Follower *follower, const char *why) {
     if (follower->sync == SYNC_IN)
-        LOG(follower->primary->runtime, LOG_WARN, "the replica %s is no longer in sync: %s", follower->node->address, why);
+        LOG(follower->primary->runtime, LOG_WARN, "the replica %s is no longer in sync: %s",
+            follower->node->address, why);
     set_sync(follower, SYNC_OUT);
     set_targets(follower);
 }
@@ -158,7 +160,8 @@ static bool misses_refresh(Follower *follower, bool stalled) {
             }
             track->owed = channel->shown;
             track->owed_since = primary->now;
-            track->deadline = primary->now + REPLICA_DEADLINE_MS + (Millis)((channel->bytes - track->bytes) / COPY_RATE_MIN);
+            track->deadline = primary->now + REPLICA_DEADLINE_MS +
+                              (Millis)((channel->bytes - track->bytes) / COPY_RATE_MIN);
             track->bytes = channel->announced == channel->shown ? channel->bytes : track->bytes;
         }
         if (stalled || follower->sync == SYNC_OUT)
@@ -179,11 +182,12 @@ static void step_follower(Follower *follower, bool stalled) {
         else if (late_log)
             leave(follower, "it missed the deadline for the log");
         /* Where writes would stop without it, it stays, and the waiting requests report the failure. */
-        else if (late_refresh && (!follower_is_awaited(follower) || follower->sync != SYNC_IN || has_copies_without(primary, follower)))
+        else if (late_refresh && (!follower_is_awaited(follower) || follower->sync != SYNC_IN ||
+                                  has_copies_without(primary, follower)))
             leave(follower, "it missed the deadline for a refresh");
     }
-    while (follower->sync != SYNC_IN && primary->open && primary->now - follower->last_heard <= NEARLY_CURRENT_MS &&
-           meets_targets(follower)) {
+    while (follower->sync != SYNC_IN && primary->open &&
+           primary->now - follower->last_heard <= NEARLY_CURRENT_MS && meets_targets(follower)) {
         if (follower->sync == SYNC_JOINING) {
             set_sync(follower, SYNC_IN);
             LOG(primary->runtime, LOG_INFO, "the replica %s is in sync", follower->node->address);

@@ -1,7 +1,10 @@
-/* The primary's indices: their writers, their refreshes, their memory, and getting over a writer's failure. */
+/* The primary's indices: their writers, their refreshes, their memory, and getting over a writer's failure.
+ */
 #include "primary/internal.h"
 
-enum { RETRY_MS = 1000 };
+enum {
+    RETRY_MS = 1000
+};
 
 Index *index_by_id(const Primary *primary, uint64_t id) {
     VEC_EACH (index, primary->indices)
@@ -18,7 +21,8 @@ Index *index_by_name(const Primary *primary, const char *name) {
 }
 
 void index_set_trouble(Index *index, Error *error) {
-    LOG(index->primary->runtime, LOG_ERROR, "index [%s] takes no writes for now: %s", index_name(index), error->message);
+    LOG(index->primary->runtime, LOG_ERROR, "index [%s] takes no writes for now: %s", index_name(index),
+        error->message);
     error_free(index->trouble);
     index->trouble = error;
     index->ready = false;
@@ -57,8 +61,8 @@ static void open_writer(Index *index) {
     Primary *primary = index->primary;
     Error *error = error_copy(index->latest->error);
     if (!error)
-        error = writer_open(primary->runtime, primary->store->files, index->latest, primary->label, &events, index,
-                            &index->writer);
+        error = writer_open(primary->runtime, primary->store->files, index->latest, primary->label, &events,
+                            index, &index->writer);
     if (error)
         index_set_trouble(index, error);
     else
@@ -86,8 +90,8 @@ Index *index_inherit(Primary *primary, View *view) {
 }
 
 Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position position) {
-    AUTO(Checkpoint) *empty = checkpoint_new(
-        &(IndexDefinition){record->id, record->name, record->created_ms, record->mapping, record->settings, position});
+    AUTO(Checkpoint) *empty = checkpoint_new(&(IndexDefinition){record->id, record->name, record->created_ms,
+                                                                record->mapping, record->settings, position});
     empty->label = primary->label;
     empty->version = 1;
     empty->position = position;
@@ -102,7 +106,8 @@ Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position posi
     AUTO(Mapping) *parsed = NULL;
     if (!mapping)
         TRY(mapping_parse(slice_from_text(record->mapping), &parsed));
-    IndexDefinition definition = {record->id, record->name, record->created_ms, record->mapping, record->settings, position};
+    IndexDefinition definition = {record->id,      record->name,     record->created_ms,
+                                  record->mapping, record->settings, position};
     int64_t interval = writer_settings(index->writer)->refresh_interval_ms;
     writer_redefine(index->writer, &definition, mapping ?: parsed);
     index->last_record = MAX(index->last_record, position);

@@ -176,7 +176,8 @@ static inline const char *index_name(const Index *index) {
 Index *index_inherit(Primary *primary, View *view);
 /* These three carry out a record that is in the log. */
 Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position position);
-MUST_USE Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position position, Mapping *mapping);
+MUST_USE Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position position,
+                               Mapping *mapping);
 void index_remove(Index *index);
 void index_set_trouble(Index *index, Error *error);
 /* Moves the index's checkpoint to the log's end: with a refresh, or only if that needs none. */

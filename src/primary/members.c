@@ -20,11 +20,13 @@ static Error *log_lists(Primary *primary, MemberList *now, MemberList *before) {
 }
 
 static bool same_member(const Member *a, const Member *b) {
-    return a && a->id == b->id && strcmp(a->address, b->address) == 0 && strcmp(a->http_url, b->http_url) == 0;
+    return a && a->id == b->id && strcmp(a->address, b->address) == 0 &&
+           strcmp(a->http_url, b->http_url) == 0;
 }
 
 /* Lists a node as it is now, in place of its old entry and of any absent member that had its address. */
-static MemberList *list_with(const Primary *primary, const MemberList *old, const Member *node, Arena *arena) {
+static MemberList *list_with(const Primary *primary, const MemberList *old, const Member *node,
+                             Arena *arena) {
     MemberList *list = member_list_new(old->min_copies, arena);
     for (size_t i = 0; i < old->n_members; i++) {
         const Member *member = old->members[i];
@@ -46,7 +48,8 @@ static MemberList *next_list(const Primary *primary, const MemberList *old, Aren
         return list;
     }
     EACH_CONNECTED (follower, primary) {
-        if (follower->sync != SYNC_IN || follower->search_only || same_member(member_list_find(old, follower->node->id), follower->node))
+        if (follower->sync != SYNC_IN || follower->search_only ||
+            same_member(member_list_find(old, follower->node->id), follower->node))
             continue;
         MemberList *list = list_with(primary, old, follower->node, arena);
         if (list)
@@ -60,7 +63,8 @@ void members_step(Primary *primary) {
     if (!primary->open || membership->position > primary->store->acknowledged)
         return;
     AUTO_ARENA arena = {0};
-    MemberList *next = membership->before || primary->draining ? NULL : next_list(primary, membership->now, &arena);
+    MemberList *next =
+        membership->before || primary->draining ? NULL : next_list(primary, membership->now, &arena);
     /* A failure to log is reported there, and the next step tries again. */
     if (next) {
         error_free(log_lists(primary, next, membership->now));
@@ -69,7 +73,8 @@ void members_step(Primary *primary) {
         const MemberList *list = store_membership(primary->store)->now;
         if (error)
             return;
-        LOG(primary->runtime, LOG_INFO, "members: %zu; copies that a write needs: %zu", list->n_members, quorum_write(list));
+        LOG(primary->runtime, LOG_INFO, "members: %zu; copies that a write needs: %zu", list->n_members,
+            quorum_write(list));
         /* Search-only replicas learn from the catalog where to look for the next primary. */
         publish_catalog(primary, false);
     }
@@ -83,12 +88,14 @@ Error *members_forget(Primary *primary, const char *which) {
         const Member *member = old->members[i];
         char id[17];
         snprintf(id, sizeof id, "%016" PRIx64, member->id);
-        if (strcmp(which, id) != 0 && strcmp(which, member->address) != 0 && strcmp(which, member->http_url) != 0)
+        if (strcmp(which, id) != 0 && strcmp(which, member->address) != 0 &&
+            strcmp(which, member->http_url) != 0)
             member_list_add(list, member);
         else if (member->id == primary->store->self.id)
             return error_new(ERROR_REFUSED, "%s is the primary: hand its role over first", which);
         else if (primary_is_connected_to(primary, member->id))
-            return error_new(ERROR_REFUSED, "%s is connected, and would join again at once: stop it first", which);
+            return error_new(ERROR_REFUSED, "%s is connected, and would join again at once: stop it first",
+                             which);
     }
     if (list->n_members == old->n_members)
         return error_new(ERROR_ILLEGAL_ARGUMENT, "no member has the id or address [%s]", which);
@@ -96,7 +103,9 @@ Error *members_forget(Primary *primary, const char *which) {
     AUTO_IDS in_sync = {0};
     in_sync_list(primary, &in_sync);
     if (!membership_has_quorum(&both, &in_sync, quorum_control))
-        return error_new(ERROR_REFUSED, "a change of membership needs %zu members in sync, and there are %zu; "
-                         "`nrtctl promote --force` resets it", quorum_control(old), member_list_count(old, &in_sync));
+        return error_new(ERROR_REFUSED,
+                         "a change of membership needs %zu members in sync, and there are %zu; "
+                         "`nrtctl promote --force` resets it",
+                         quorum_control(old), member_list_count(old, &in_sync));
     return log_lists(primary, list, old);
 }

@@ -1,7 +1,9 @@
 /* Has the replicas copy a merged segment before any checkpoint names it, so that no refresh waits for it. */
 #include "primary/internal.h"
 
-enum { DEADLINE_MAX_MS = 60000 };
+enum {
+    DEADLINE_MAX_MS = 60000
+};
 
 void pre_copy_add(Index *index, File *file) {
     VEC_PUSH(index->primary->pre_copies, (PreCopy){index->id, file_ref(file)});

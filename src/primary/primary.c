@@ -2,7 +2,9 @@
 
 #include "primary/internal.h"
 
-enum { TICK_MS = 50 };
+enum {
+    TICK_MS = 50
+};
 
 Primary *primary_new(Store *store, Network *network) {
     Primary *primary = NEW(Primary);
@@ -14,7 +16,8 @@ Primary *primary_new(Store *store, Network *network) {
     primary->flush.position = snapshot_base(&store->committed);
     primary->first_replay = true;
     /* An index that is listed but was never copied here was created after the last commit. */
-    replay_from(primary, snapshot_is_whole(&store->shown) ? primary->catalog_position : store->committed.catalog->position);
+    replay_from(primary, snapshot_is_whole(&store->shown) ? primary->catalog_position
+                                                          : store->committed.catalog->position);
     VEC_EACH (view, store->shown.views)
         index_inherit(primary, *view);
     return primary;
@@ -67,8 +70,9 @@ static void open_when_acknowledged(Primary *primary) {
     if (primary->open || primary->first_replay || primary->store->acknowledged < primary->label_position)
         return;
     primary->open = true;
-    LOG(primary->runtime, LOG_INFO, "primary of term %" PRIu64 " (start %" PRIu64 "), at log position %" PRIu64,
-        primary->label.term, primary->label.restarts, primary_end(primary));
+    LOG(primary->runtime, LOG_INFO,
+        "primary of term %" PRIu64 " (start %" PRIu64 "), at log position %" PRIu64, primary->label.term,
+        primary->label.restarts, primary_end(primary));
     publish_catalog(primary, false);
     VEC_EACH (index, primary->indices)
         index_advance(*index, true);
@@ -114,6 +118,10 @@ void primary_drain(Primary *primary, bool flush) {
     primary->draining = true;
     if (flush && primary->open)
         flush_request(primary);
+}
+
+void primary_resume(Primary *primary) {
+    primary->draining = false;
 }
 
 bool primary_is_drained(const Primary *primary) {

@@ -26,6 +26,7 @@ bool primary_is_open(const Primary *primary);
 const Error *primary_lost(const Primary *primary);
 /* Holds new requests from now on, and brings those under way to their end, with a flush if asked. */
 void primary_drain(Primary *primary, bool flush);
+void primary_resume(Primary *primary);
 bool primary_is_drained(const Primary *primary);
 
 /* The records after this one are still to be sent to a replica. */

@@ -108,7 +108,8 @@ void publish_view(Index *index, View *view, const View *previous) {
         if (view_has_file(previous, file))
             continue;
         index->channel.bytes += is_refresh ? file->id.length : 0;
-        if (attached.length + file->id.length <= primary->store->config.inline_size && file_verify(file, 0, file->id.length)) {
+        if (attached.length + file->id.length <= primary->store->config.inline_size &&
+            file_verify(file, 0, file->id.length)) {
             message.attached[message.n_attached++] = file_id_encode(&file->id, &arena);
             buffer_append_slice(&attached, file->bytes);
         }

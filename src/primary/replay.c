@@ -38,7 +38,8 @@ static Error *replay_index_record(Primary *primary, const Record *record) {
         return error_new(ERROR_DAMAGED, "a log record is malformed");
     Index *index = index_by_id(primary, message->id);
     if (record->type == RECORD_CREATE_INDEX) {
-        bool exists = record->position > primary->catalog_position || catalog_has(primary->store->shown.catalog, message->id);
+        bool exists = record->position > primary->catalog_position ||
+                      catalog_has(primary->store->shown.catalog, message->id);
         if (primary->first_replay && !index && exists)
             index_create(primary, message, record->position);
     } else if (index && record->type == RECORD_DELETE_INDEX) {

@@ -15,7 +15,8 @@ Error *too_few_copies(const Primary *primary) {
     const MemberList *list = store_membership(primary->store)->now;
     AUTO_IDS in_sync = {0};
     in_sync_list(primary, &in_sync);
-    return error_new(ERROR_UNAVAILABLE, "too few copies: %zu of the %zu members are in sync, and min-copies is %zu",
+    return error_new(ERROR_UNAVAILABLE,
+                     "too few copies: %zu of the %zu members are in sync, and min-copies is %zu",
                      member_list_count(list, &in_sync), list->n_members, quorum_write(list));
 }
 
@@ -24,7 +25,8 @@ static Error *unacknowledged(const Waiter *waiter, Error *cause) {
     if (!waiter->logged)
         return cause;
     cause->kind = ERROR_OUTCOME_UNKNOWN;
-    return error_wrap(cause, "the outcome is unknown: it was logged but not acknowledged, and may yet take effect");
+    return error_wrap(cause,
+                      "the outcome is unknown: it was logged but not acknowledged, and may yet take effect");
 }
 
 static void set_error(Waiter *waiter, Error *error) {
@@ -33,8 +35,8 @@ static void set_error(Waiter *waiter, Error *error) {
 }
 
 static bool is_async(const Waiter *waiter, const Index *index) {
-    return waiter->request->kind == REQUEST_WRITE && !waiter->refreshes && !waiter->serial && index && index->ready &&
-           writer_settings(index->writer)->async_durability;
+    return waiter->request->kind == REQUEST_WRITE && !waiter->refreshes && !waiter->serial && index &&
+           index->ready && writer_settings(index->writer)->async_durability;
 }
 
 static bool is_acknowledged(const Primary *primary, const Waiter *waiter) {
@@ -63,7 +65,8 @@ static bool await_acknowledgement(Primary *primary, Waiter *waiter, const Index 
     if (waited > COPIES_PATIENCE_MS && !in_sync_has_copies(primary))
         set_error(waiter, unacknowledged(waiter, too_few_copies(primary)));
     else if (waited > ACKNOWLEDGEMENT_PATIENCE_MS)
-        set_error(waiter, unacknowledged(waiter, error_new(ERROR_UNAVAILABLE, "the log has not reached the disks in time")));
+        set_error(waiter, unacknowledged(waiter, error_new(ERROR_UNAVAILABLE,
+                                                           "the log has not reached the disks in time")));
     else
         return false;
     return true;
@@ -105,7 +108,8 @@ static bool await_cut(Primary *primary, Waiter *waiter, Index *index) {
 void waiters_note_merge(Index *index, const Error *error) {
     index->merges_answered++;
     VEC_EACH (waiter, index->primary->waiters)
-        if (waiter->await == AWAIT_MERGE && waiter->index_id == index->id && waiter->ticket == index->merges_answered)
+        if (waiter->await == AWAIT_MERGE && waiter->index_id == index->id &&
+            waiter->ticket == index->merges_answered)
             set_error(waiter, error_copy(error));
 }
 
@@ -119,8 +123,8 @@ static bool await_merge(Primary *primary, Waiter *waiter, const Index *index) {
 }
 
 static bool is_stuck(const Primary *primary, const Waiter *waiter) {
-    return primary->now - waiter->since > COPIES_PATIENCE_MS && primary->store->acknowledged < primary_end(primary) &&
-           !in_sync_has_copies(primary);
+    return primary->now - waiter->since > COPIES_PATIENCE_MS &&
+           primary->store->acknowledged < primary_end(primary) && !in_sync_has_copies(primary);
 }
 
 static bool await_flush(Primary *primary, Waiter *waiter) {
@@ -189,7 +193,8 @@ void waiters_step(Primary *primary) {
 void waiters_abandon(Primary *primary) {
     const Error *failure = store_failure(primary->store);
     VEC_EACH (waiter, primary->waiters) {
-        Error *error = error_new(ERROR_NOT_PRIMARY, "%s", failure ? failure->message : "the primary has stepped down");
+        Error *error =
+            error_new(ERROR_NOT_PRIMARY, "%s", failure ? failure->message : "the primary has stepped down");
         if (waiter->await == AWAIT_ACKNOWLEDGEMENT)
             set_error(waiter, unacknowledged(waiter, error));
         else

@@ -31,28 +31,34 @@ static Error *look_up(Write *write, Slice id, DocState *found, Slice *source) {
     if (!source)
         return NULL;
     if ((write->bytes += buffer.length) > OUTCOME_BYTES_MAX)
-        return error_new(ERROR_TOO_LARGE, "the documents that one request reads exceed %zu bytes", OUTCOME_BYTES_MAX);
+        return error_new(ERROR_TOO_LARGE, "the documents that one request reads exceed %zu bytes",
+                         OUTCOME_BYTES_MAX);
     *source = arena_copy(&write->batch->arena, buffer_slice(&buffer));
     return NULL;
 }
 
 #define CONFLICT(item, format, ...)                                                                          \
-    error_new(ERROR_VERSION_CONFLICT, "[%.*s]: version conflict, " format, SLICE_ARGS((item)->id), __VA_ARGS__)
+    error_new(ERROR_VERSION_CONFLICT, "[%.*s]: version conflict, " format, SLICE_ARGS((item)->id),           \
+              __VA_ARGS__)
 
 static Error *check_conditions(const Item *item, const DocState *found) {
     const Stamp *stamp = &found->stamp;
     if (item->has_condition && found->state != DOC_LIVE)
-        return CONFLICT(item, "required seqNo [%" PRIu64 "], primary term [%" PRIu64 "]. but no document was found",
+        return CONFLICT(item,
+                        "required seqNo [%" PRIu64 "], primary term [%" PRIu64 "]. but no document was found",
                         item->if_seq_no, item->if_term);
     if (item->has_condition && (stamp->seq_no != item->if_seq_no || stamp->term != item->if_term))
-        return CONFLICT(item, "required seqNo [%" PRIu64 "], primary term [%" PRIu64 "]. current document has seqNo [%" PRIu64
-                        "] and primary term [%" PRIu64 "]", item->if_seq_no, item->if_term, stamp->seq_no, stamp->term);
+        return CONFLICT(item,
+                        "required seqNo [%" PRIu64 "], primary term [%" PRIu64
+                        "]. current document has seqNo [%" PRIu64 "] and primary term [%" PRIu64 "]",
+                        item->if_seq_no, item->if_term, stamp->seq_no, stamp->term);
     if (item->kind == WRITE_CREATE && found->state == DOC_LIVE)
         return CONFLICT(item, "document already exists (current version [%" PRIu64 "])", stamp->version);
     if (found->state == DOC_ABSENT)
         return NULL;
     if (item->version_type == VERSION_EXTERNAL && stamp->version >= item->version)
-        return CONFLICT(item, "current version [%" PRIu64 "] is higher or equal to the one provided [%" PRIu64 "]",
+        return CONFLICT(item,
+                        "current version [%" PRIu64 "] is higher or equal to the one provided [%" PRIu64 "]",
                         stamp->version, item->version);
     if (item->version_type == VERSION_EXTERNAL_GTE && stamp->version > item->version)
         return CONFLICT(item, "current version [%" PRIu64 "] is higher than the one provided [%" PRIu64 "]",
@@ -68,7 +74,8 @@ static Error *parse(Write *write, const Item *item, Operation *operation) {
         return NULL;
     }
     AUTO(Mapping) *grown = NULL;
-    TRY(document_parse(write->mapping, operation->source, DOCUMENT_DYNAMIC, &write->batch->arena, &operation->document, &grown));
+    TRY(document_parse(write->mapping, operation->source, DOCUMENT_DYNAMIC, &write->batch->arena,
+                       &operation->document, &grown));
     if (grown) {
         batch_hold(write->batch, grown);
         write->mapping = grown;
@@ -107,7 +114,8 @@ static Error *decide(Write *write, Item *item) {
         return error_new(ERROR_DOCUMENT_MISSING, "[%.*s]: document missing", SLICE_ARGS(item->id));
     TRY(check_conditions(item, &found));
 
-    Operation operation = {item->id, is_delete ? (Slice){0} : item->source, .is_delete = is_delete, .is_new = !live};
+    Operation operation = {item->id, is_delete ? (Slice){0} : item->source, .is_delete = is_delete,
+                           .is_new = !live};
     if (is_delete)
         item->result = live ? RESULT_DELETED : RESULT_NOT_FOUND;
     else
@@ -149,9 +157,11 @@ static Error *log_batch(Write *write, Waiter *waiter) {
 Error *write_items(Index *index, Waiter *waiter) {
     Request *request = waiter->request;
     Batch *batch = request->batch;
-    Write write = {index, batch, writer_mapping(index->writer), .next_seq_no = writer_next_seq_no(index->writer)};
+    Write write = {index, batch, writer_mapping(index->writer),
+                   .next_seq_no = writer_next_seq_no(index->writer)};
     VEC_EACH (mapping, batch->mappings)
-        if (!write.prepared && (*mapping == write.mapping || strcmp(mapping_json(*mapping), mapping_json(write.mapping)) == 0))
+        if (!write.prepared &&
+            (*mapping == write.mapping || strcmp(mapping_json(*mapping), mapping_json(write.mapping)) == 0))
             write.prepared = *mapping;
     batch_hold(batch, write.mapping);
     batch->operations.count = 0;

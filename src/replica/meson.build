@@ -1,1 +1,1 @@
-sources += files()
+sources += files('finder.c', 'intake.c', 'replica.c')

@@ -16,24 +16,30 @@ static size_t check_view(const View *view, Buffer *report) {
         faults++;
     }
     const Checkpoint *checkpoint = view->checkpoint;
-    buffer_printf(report, "index %s: %" PRIu64 " documents, %zu files, %" PRIu64 " bytes, up to log position %" PRIu64 "\n",
-                  checkpoint->index.name, view->live_docs, view->file_count, checkpoint_size(checkpoint), checkpoint->position);
+    buffer_printf(report,
+                  "index %s: %" PRIu64 " documents, %zu files, %" PRIu64 " bytes, up to log position %" PRIu64
+                  "\n",
+                  checkpoint->index.name, view->live_docs, view->file_count, checkpoint_size(checkpoint),
+                  checkpoint->position);
     if (view->error)
         buffer_printf(report, "UNREADABLE: %s\n", view->error->message);
     return faults ?: view->error != NULL;
 }
 
-static Error *check_log(Disk *disk, const Identity *identity, const Snapshot *commit, Buffer *report, size_t *faults) {
+static Error *check_log(Disk *disk, const Identity *identity, const Snapshot *commit, Buffer *report,
+                        size_t *faults) {
     if (identity->log_state == LOG_NONE)
         return NULL;
     AUTO_SCAN scan = {.base = snapshot_base(commit)};
     TRY(log_scan(disk, &scan));
-    buffer_printf(report, "translog: %" PRIu64 " records, up to position %" PRIu64 "\n", scan.end - scan.start, scan.end);
+    buffer_printf(report, "translog: %" PRIu64 " records, up to position %" PRIu64 "\n",
+                  scan.end - scan.start, scan.end);
     if (scan.tail == TAIL_DAMAGED || (identity->primary_term && scan.end < snapshot_reach(commit))) {
         buffer_printf(report, "DAMAGED: translog record %" PRIu64 "\n", scan.end + 1);
         ++*faults;
     } else if (identity->damaged_end) {
-        buffer_printf(report, "DAMAGED: the translog lost records up to %" PRIu64 ", and is not mended yet\n", identity->damaged_end);
+        buffer_printf(report, "DAMAGED: the translog lost records up to %" PRIu64 ", and is not mended yet\n",
+                      identity->damaged_end);
         ++*faults;
     } else if (scan.tail == TAIL_TORN) {
         buffer_printf(report, "translog: a torn tail, as a crash leaves; start-up cuts it off\n");
@@ -47,16 +53,19 @@ static Error *check_folder(Disk *disk, FileSet *files, Snapshot *commit, Buffer 
     TRY(identity_read(disk, &identity, &flawed));
     if (!identity.node_id)
         return error_new(ERROR_NO_FILE, "not a node's folder: it has no file \"node\"");
-    buffer_printf(report, "node %016" PRIx64 " of cluster %016" PRIx64 ", term %" PRIu64 "\n", identity.node_id,
-                  identity.cluster_id, identity.term);
+    buffer_printf(report, "node %016" PRIx64 " of cluster %016" PRIx64 ", term %" PRIu64 "\n",
+                  identity.node_id, identity.cluster_id, identity.term);
     TRY(commit_load(disk, files, commit, &flawed));
     size_t faults = flawed;
     if (flawed)
-        buffer_printf(report, "DAMAGED: one of the two copies in \"node\" or \"commit\"; start-up mends it\n");
+        buffer_printf(report,
+                      "DAMAGED: one of the two copies in \"node\" or \"commit\"; start-up mends it\n");
     VEC_EACH (view, commit->views)
         faults += check_view(*view, report);
     TRY(check_log(disk, &identity, commit, report, &faults));
-    return faults ? error_new(ERROR_DAMAGED, "damage was found in %zu place%s", faults, faults == 1 ? "" : "s") : NULL;
+    return faults
+               ? error_new(ERROR_DAMAGED, "damage was found in %zu place%s", faults, faults == 1 ? "" : "s")
+               : NULL;
 }
 
 Error *store_check(const char *folder, Buffer *report) {

@@ -12,7 +12,9 @@ typedef struct {
 
 /* The newest HISTORY_MAX spells, oldest first. Starts zeroed. */
 typedef VEC(Spell) History;
-enum { HISTORY_MAX = 256 };
+enum {
+    HISTORY_MAX = 256
+};
 
 void history_free(History *history);
 #define AUTO_HISTORY __attribute__((cleanup(history_free))) History

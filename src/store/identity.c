@@ -14,8 +14,9 @@ Error *identity_read(Disk *disk, Identity *identity, bool *flawed) {
     TRY(state_file_read(disk, PATH, KIND, &pb__identity__descriptor, &arena, (void **)&message, flawed));
     if (!message)
         return NULL;
-    *identity = (Identity){message->node_id, message->cluster_id, message->term, message->primary_term,
-                           message->restarts, message->log_state, message->damaged_end, message->forked};
+    *identity =
+        (Identity){message->node_id,  message->cluster_id, message->term,        message->primary_term,
+                   message->restarts, message->log_state,  message->damaged_end, message->forked};
     snprintf(identity->primary_address, ADDRESS_MAX, "%s", message->primary_address);
     return NULL;
 }

@@ -6,7 +6,7 @@
 
 /* The values are stored. */
 typedef enum {
-    LOG_NONE,    /* a new or search-only replica: its commit vouches for nothing */
+    LOG_NONE, /* a new or search-only replica: its commit vouches for nothing */
     LOG_SOUND,
     LOG_CUT,     /* a primary cut off a tail that looked torn, and has not heard from its members since */
     LOG_MENDING, /* it may lack records that it once acknowledged, so it has no vote */

@@ -48,7 +48,8 @@ static bool list_is_valid(const MemberList *list) {
 }
 
 bool membership_is_valid(const Membership *membership) {
-    return membership && list_is_valid(membership->now) && (!membership->before || list_is_valid(membership->before));
+    return membership && list_is_valid(membership->now) &&
+           (!membership->before || list_is_valid(membership->before));
 }
 
 const Member *member_list_find(const MemberList *list, uint64_t id) {

@@ -6,7 +6,9 @@
 #include "proto/storage.pb-c.h"
 
 /* Further replicas with a log follow like members, but count for nothing. */
-enum { MEMBERS_MAX = 32 };
+enum {
+    MEMBERS_MAX = 32
+};
 
 typedef Pb__Member Member;
 typedef Pb__MemberList MemberList;

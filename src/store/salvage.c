@@ -101,8 +101,8 @@ Error *salvage_finish(Salvage *salvage, const char *why) {
     if (error)
         error_free(disk->remove(disk, salvage->path));
     else if (salvage->operations)
-        LOG(salvage->runtime, LOG_WARN, "saved %" PRIu64 " operations %s as the bulk file %s", salvage->operations, why,
-            salvage->path);
+        LOG(salvage->runtime, LOG_WARN, "saved %" PRIu64 " operations %s as the bulk file %s",
+            salvage->operations, why, salvage->path);
     buffer_free(&salvage->pending);
     free(salvage->path);
     free(salvage);

@@ -2,7 +2,11 @@
 
 #include "common/checksum.h"
 
-enum { VERSION = 1, HEADER_SIZE = 12, CHECKSUM_SIZE = 8 };
+enum {
+    VERSION = 1,
+    HEADER_SIZE = 12,
+    CHECKSUM_SIZE = 8
+};
 
 void state_file_encode(const char *kind, const void *message, Buffer *content) {
     AUTO_BUFFER copy = {0};
@@ -38,10 +42,12 @@ Error *state_file_read(Disk *disk, const char *path, const char *kind, const Pro
             continue;
         }
         if (load_u32(copy.data + 8) != VERSION)
-            return error_new(ERROR_IO, "the file \"%s\" has format version %u, and this program reads version %u", path,
+            return error_new(ERROR_IO,
+                             "the file \"%s\" has format version %u, and this program reads version %u", path,
                              load_u32(copy.data + 8), VERSION);
         if (!*message)
-            *message = message_unpack(type, slice_of(copy.data + HEADER_SIZE, half - HEADER_SIZE - CHECKSUM_SIZE), arena);
+            *message = message_unpack(
+                type, slice_of(copy.data + HEADER_SIZE, half - HEADER_SIZE - CHECKSUM_SIZE), arena);
     }
     return *message ? NULL : error_new(ERROR_DAMAGED, "the file \"%s\" is damaged", path);
 }

@@ -9,5 +9,6 @@
 void state_file_encode(const char *kind, const void *message, Buffer *content);
 /* `*message` lives in the arena, and is NULL if there is no such file. `*flawed` is set if one of the two
  * copies is damaged. */
-MUST_USE Error *state_file_read(Disk *disk, const char *path, const char *kind, const ProtobufCMessageDescriptor *type,
-                                Arena *arena, void **message, bool *flawed);
+MUST_USE Error *state_file_read(Disk *disk, const char *path, const char *kind,
+                                const ProtobufCMessageDescriptor *type, Arena *arena, void **message,
+                                bool *flawed);

@@ -41,7 +41,8 @@ static Error *expect_empty(Disk *disk, const char *folder) {
     TRY(disk->make_folder(disk, folder));
     TRY(disk->list(disk, folder, &names));
     if (names.count > 0)
-        return error_new(ERROR_DAMAGED, "the folder has data in \"%s\", but its file \"node\" is missing", folder);
+        return error_new(ERROR_DAMAGED, "the folder has data in \"%s\", but its file \"node\" is missing",
+                         folder);
     return NULL;
 }
 
@@ -65,8 +66,9 @@ static Error *load_identity(Store *store) {
     if (!store->identity.node_id)
         return found_folder(store);
     if (store->config.search_only && store->identity.log_state != LOG_NONE)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "--search-only cannot be used on the folder of a node that keeps a "
-                                                 "log: forget that node, and start from an empty folder");
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "--search-only cannot be used on the folder of a node that keeps a "
+                         "log: forget that node, and start from an empty folder");
     TRY(disk->make_folder(disk, FILE_FOLDER));
     TRY(disk->make_folder(disk, TRANSLOG_FOLDER));
     /* A killed process may have renamed "node" or "commit" without syncing, and both are relied on now. */

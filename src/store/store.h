@@ -40,9 +40,9 @@ typedef struct Store {
     ViewTable *table; /* `shown`, for other threads */
 
     Snapshot committed;
-    uint64_t commits;      /* finished since the start, or failed */
-    Error *commit_error;   /* of the last one */
-    bool changed;          /* since the last commit began */
+    uint64_t commits;    /* finished since the start, or failed */
+    Error *commit_error; /* of the last one */
+    bool changed;        /* since the last commit began */
     bool committing, commit_wanted;
     Millis next_commit, next_collection;
 
@@ -92,7 +92,7 @@ MUST_USE Error *store_reload_log(Store *store);
 /* Where the log, and what is shown, part from another node's log. */
 typedef struct {
     Position log, shown;
-    Position parting; /* the last position that they are known to share */
+    Position parting;        /* the last position that they are known to share */
     bool loses_acknowledged; /* the other lacks something that this node knows to be acknowledged */
 } Agreement;
 Agreement store_agreement(const Store *store, const History *theirs, Position their_end);

@@ -84,7 +84,8 @@ static Error *note_damage(Store *store, const LogScan *scan, Position known_end)
     identity.log_state = LOG_MENDING;
     identity.damaged_end = MAX(identity.damaged_end, MAX(known_end, scan->highest));
     LOG(store->runtime, LOG_ERROR,
-        "the translog is damaged at record %" PRIu64 " of %" PRIu64 "; this node has no vote until a peer has mended it",
+        "the translog is damaged at record %" PRIu64 " of %" PRIu64
+        "; this node has no vote until a peer has mended it",
         scan->end + 1, identity.damaged_end);
     TRY(store_set_identity(store, &identity));
     Salvage *salvage = salvage_new(store->runtime);
@@ -111,7 +112,8 @@ static Error *note_tail(Store *store, const LogScan *scan, Position known_end) {
 Error *store_load_log(Store *store, Position known_end) {
     bool has_log = store->identity.log_state != LOG_NONE;
     outline_from_commit(store, has_log);
-    AUTO_SCAN scan = {.base = has_log ? snapshot_base(&store->committed) : 0, .sound = has_log ? note_scanned : NULL,
+    AUTO_SCAN scan = {.base = has_log ? snapshot_base(&store->committed) : 0,
+                      .sound = has_log ? note_scanned : NULL,
                       .context = store};
     TRY(log_scan(store->runtime->disk, &scan));
     if (has_log)
@@ -218,6 +220,7 @@ Error *store_adopt(Store *store, Agreement agreement) {
     Position end = translog_end(store->log);
     if (agreement.log == end)
         return NULL;
-    LOG(store->runtime, LOG_INFO, "dropping the unacknowledged log records %" PRIu64 " to %" PRIu64, agreement.log + 1, end);
+    LOG(store->runtime, LOG_INFO, "dropping the unacknowledged log records %" PRIu64 " to %" PRIu64,
+        agreement.log + 1, end);
     return store_cut_log(store, agreement.log);
 }

@@ -2,7 +2,11 @@
 
 #include <inttypes.h>
 
-enum { FLAG_DELETE = 1, FLAG_NEW = 2, CHECKED_SIZE = RECORD_HEADER_SIZE - 4 };
+enum {
+    FLAG_DELETE = 1,
+    FLAG_NEW = 2,
+    CHECKED_SIZE = RECORD_HEADER_SIZE - 4
+};
 
 void record_header_encode(const Record *record, Position synced, uint8_t bytes[RECORD_HEADER_SIZE]) {
     store_u32(bytes, load_u32(RECORD_MAGIC));
@@ -15,7 +19,11 @@ void record_header_encode(const Record *record, Position synced, uint8_t bytes[R
 }
 
 bool record_header_decode(const uint8_t bytes[RECORD_HEADER_SIZE], RecordHeader *header) {
-    *header = (RecordHeader){bytes[4], bytes[5], load_u64(bytes + 8), load_u64(bytes + 16), load_u64(bytes + 24),
+    *header = (RecordHeader){bytes[4],
+                             bytes[5],
+                             load_u64(bytes + 8),
+                             load_u64(bytes + 16),
+                             load_u64(bytes + 24),
                              load_u32(bytes + 32)};
     return load_u32(bytes) == load_u32(RECORD_MAGIC) && header->length <= RECORD_BODY_MAX &&
            load_u32(bytes + CHECKED_SIZE) == (uint32_t)checksum_of(slice_of(bytes, CHECKED_SIZE));

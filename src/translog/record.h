@@ -21,7 +21,10 @@ typedef struct {
     Slice body;
 } Record;
 
-enum { RECORD_HEADER_SIZE = 40, RECORD_VERSION = 1 };
+enum {
+    RECORD_HEADER_SIZE = 40,
+    RECORD_VERSION = 1
+};
 #define RECORD_MAGIC "NRTL"
 #define RECORD_BODY_MAX (200 * MIB)
 

@@ -3,7 +3,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { MARK_SPACING = 32 * 1024 };
+enum {
+    MARK_SPACING = 32 * 1024
+};
 
 FilePath generation_path(Position named) {
     FilePath path;
@@ -64,12 +66,13 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
         size_t left = bytes.length - at;
         bool has_header = left >= RECORD_HEADER_SIZE && record_header_decode(bytes.data + at, &header);
         if (has_header && header.version != RECORD_VERSION)
-            return error_new(ERROR_IO, "it has format version %u, and this program reads version %u", header.version,
-                             RECORD_VERSION);
+            return error_new(ERROR_IO, "it has format version %u, and this program reads version %u",
+                             header.version, RECORD_VERSION);
         if (has_header)
             scanner->proven = MAX(scanner->proven, header.synced);
         if (has_header && header.length <= left - RECORD_HEADER_SIZE) {
-            Record record = {header.type, header.position, slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
+            Record record = {header.type, header.position,
+                             slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
             if (checksum_of(record.body) == header.body_checksum)
                 take_record(scanner, generation, at, &record);
             else

@@ -3,7 +3,9 @@
 #include <inttypes.h>
 
 /* Up to this size, copying a record next to its header is cheaper than a second write. */
-enum { ONE_WRITE_MAX = 16 * 1024 };
+enum {
+    ONE_WRITE_MAX = 16 * 1024
+};
 
 typedef struct {
     Generation generation;
@@ -75,8 +77,8 @@ static Error *shorten(LogFile *file) {
 Error *translog_open(Runtime *runtime, LogScan *scan, size_t generation_size, Translog **opened) {
     Translog *log = NEW(Translog);
     /* What a killed process wrote reads back without being on disk, so nothing counts as durable yet. */
-    *log = (Translog){runtime, runtime->disk, generation_size, .start = scan->start, .end = scan->end,
-                      .durable = scan->start};
+    *log = (Translog){runtime,          runtime->disk,         generation_size, .start = scan->start,
+                      .end = scan->end, .durable = scan->start};
     Error *error = NULL;
     for (size_t i = scan->useless.count; i-- > 0 && !error;)
         error = remove_durably(log->disk, scan->useless.items[i]);
@@ -237,7 +239,8 @@ Error *translog_read(Translog *log, LogCursor *cursor, Record *record) {
 
 static Error *drop_after(Translog *log, Position position) {
     LogFile *file = last_file(log);
-    while (file && (file->generation.marks.count == 0 || file->generation.marks.items[0].position > position)) {
+    while (file &&
+           (file->generation.marks.count == 0 || file->generation.marks.items[0].position > position)) {
         TRY(remove_durably(log->disk, file->generation.named));
         log->end = MIN(log->end, MAX(log->start, file->generation.named - 1));
         release_file(log->files.items[--log->files.count]);

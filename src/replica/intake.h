@@ -1,0 +1,28 @@
+/* Takes in what a primary announces: copies the files that each checkpoint lacks, opens it, and shows it
+ * once the global checkpoint has reached it. Also holds pre-copied merges. Called on the loop. */
+#pragma once
+
+#include "copy/wire.h"
+
+typedef struct Intake Intake;
+
+Intake *intake_new(Store *store, Network *network);
+void intake_free(Intake *intake);
+
+/* Begins or ends the time with one primary. Files and parts of files are kept for a while in between, as
+ * the next primary is likely to want the same. */
+void intake_connect(Intake *intake, Link *link, const char *address);
+void intake_disconnect(Intake *intake);
+
+MUST_USE Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Slice attached);
+MUST_USE Error *intake_pre_copy(Intake *intake, const FileId *id);
+void intake_end_pre_copy(Intake *intake, const FileId *id);
+
+/* Fails if a checkpoint makes no sense. */
+MUST_USE Error *intake_step(Intake *intake);
+/* Adds what has been shown since the last call, and what is still missing. */
+void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena);
+/* Whether the catalog, and each of its indices, has been shown as this primary has it, or newer. */
+bool intake_is_whole(const Intake *intake);
+/* Why the last copy failed, if none has succeeded since. */
+const Error *intake_trouble(const Intake *intake);
