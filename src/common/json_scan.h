@@ -20,7 +20,8 @@
 #include "common/error.h"
 
 enum {
-    SCAN_DEPTH_MAX = 100, /* objects and arrays inside each other */
+    SCAN_DEPTH_MAX = 100,    /* objects and arrays inside each other */
+    SCAN_KEYS_MAX = 1 << 19, /* with SCAN_UNIQUE_KEYS: in the objects that are open at one time */
     SCAN_INLINE_KEYS = 32,
 };
 

@@ -3,3 +3,4 @@ sources += files(
   'file_set.c', 'file_writer.c', 'frame.c', 'log.c', 'map.c', 'memory.c',
 )
 sources += files('message.c')
+sources += files('json_in.c', 'json_out.c', 'json_scan.c', 'json_string.c')
