@@ -27,3 +27,16 @@ DEFINE_CLEANUP(TokenStream, token_stream_free)
 void token_stream_start(TokenStream *stream, const Analyzer *analyzer, Slice text);
 /* The next run of tokens, valid until the next call. Returns their number, and 0 at the end. */
 size_t token_stream_next(TokenStream *stream, const Token **tokens);
+
+/* NULL if there is none of that name. */
+const Analyzer *analyzer_find(Slice name);
+
+/* The ways to the same tokens. A new stream takes the fastest that the CPU has; tests compare them. */
+typedef enum {
+    TOKEN_PATH_GENERAL,  /* one character at a time */
+    TOKEN_PATH_PORTABLE, /* ASCII in blocks of 64 bytes */
+    TOKEN_PATH_AVX2,     /* the same, with vector instructions */
+} TokenPath;
+
+/* False, and no change, if this CPU lacks it. */
+bool token_stream_use_path(TokenStream *stream, TokenPath path);
