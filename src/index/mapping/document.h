@@ -3,6 +3,11 @@
 
 #include "index/mapping/mapping.h"
 
+/* Each multi-field's value counts too. */
+enum {
+    DOCUMENT_VALUES_MAX = 1 << 20
+};
+
 typedef struct {
     const Field *field;
     union {

@@ -31,6 +31,14 @@ enum {
     POSITION_GAP = 100
 };
 
+enum {
+    MAPPING_FIELDS_MAX = 1000, /* objects, leaves and multi-fields together */
+    MAPPING_DEPTH_MAX = 20,    /* the root's own fields are at depth 1 */
+    MAPPING_BYTES_MAX = 4 << 20,
+    FIELD_NAME_MAX = 1024, /* bytes of the whole dotted path */
+    KEYWORD_BYTES_MAX = 32766,
+};
+
 /* A leaf field or a multi-field. It lives as long as its mapping. */
 typedef struct Field {
     const char *name; /* the whole dotted path */
