@@ -1,0 +1,3 @@
+nrtctl = executable('nrtctl', 'check.c', 'forget.c', 'http.c', 'main.c', 'output.c', 'promote.c', 'status.c',
+                    dependencies: [core, dependency('libcurl', version: '>=7.85')], install: false,
+                    build_by_default: false)

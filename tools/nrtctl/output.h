@@ -1,0 +1,19 @@
+/* What nrtctl prints. Control characters are escaped: the text comes from nodes and their users. */
+#pragma once
+
+#include "common/memory.h"
+
+/* One line, on standard output or on standard error. */
+void say(const char *format, ...) PRINTF(1, 2);
+void complain(const char *format, ...) PRINTF(1, 2);
+
+/* Starts zeroed, but for `columns`. */
+typedef struct {
+    size_t columns;
+    VEC(char *) cells;
+} Table;
+
+/* Cells are added row by row; this takes the text over. */
+void table_add(Table *table, char *cell);
+/* Prints it in aligned columns, and frees it. */
+void table_print(Table *table);
