@@ -82,6 +82,11 @@ static void inflate_body(Incoming *incoming) {
     incoming->body = plain;
 }
 
+static int on_message_begin(http_parser *parser) {
+    ((Incoming *)parser->data)->started = true;
+    return 0;
+}
+
 static int on_url(http_parser *parser, const char *at, size_t length) {
     buffer_append(&((Incoming *)parser->data)->target, at, length);
     return 0;
@@ -220,7 +225,8 @@ static void finish_request(Incoming *incoming) {
 }
 
 size_t incoming_feed(Incoming *incoming, Slice bytes) {
-    static const http_parser_settings CALLBACKS = {.on_url = on_url,
+    static const http_parser_settings CALLBACKS = {.on_message_begin = on_message_begin,
+                                                   .on_url = on_url,
                                                    .on_header_field = on_header_field,
                                                    .on_header_value = on_header_value,
                                                    .on_headers_complete = on_headers_complete,
@@ -235,7 +241,6 @@ size_t incoming_feed(Incoming *incoming, Slice bytes) {
             http_parser_execute(&incoming->parser, &CALLBACKS, (const char *)bytes.data + taken, length);
         taken += parsed;
         incoming->head_bytes += parsed;
-        incoming->started = true;
 
         enum http_errno result = HTTP_PARSER_ERRNO(&incoming->parser);
         if (result == HPE_HEADER_OVERFLOW || (!incoming->in_body && incoming->head_bytes >= head_limit))
