@@ -3,6 +3,7 @@
 #include "api/errors.h"
 #include "api/text.h"
 #include "common/json_scan.h"
+#include "common/utf8.h"
 
 #define ACTION_LINE_MAX (128 * KIB)
 
@@ -18,8 +19,8 @@ bool bulk_reader_has_more(BulkReader *reader) {
 }
 
 static Error *bad_value(const JsonItem *member, const char *expected) {
-    return error_new(ERROR_ILLEGAL_ARGUMENT, "[%.*s] must be %s, but is [%.*s]", SLICE_ARGS(member->key),
-                     expected, (int)MIN(member->text.length, 100), member->text.data);
+    return error_new(ERROR_ILLEGAL_ARGUMENT, "[%.*s] must be %s, but is [%.*s]", EXCERPT_ARGS(member->key),
+                     expected, EXCERPT_ARGS(member->text));
 }
 
 static Error *read_text(const JsonItem *member, Slice *text) {
@@ -67,9 +68,9 @@ static Error *read_member(const JsonItem *member, Arena *arena, BulkAction *acti
     if (slice_is(key, "require_alias") && slice_is(member->text, "false"))
         return NULL;
     if (slice_is(key, "pipeline") || slice_is(key, "require_alias"))
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%.*s] is not supported", SLICE_ARGS(key));
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%.*s] is not supported", EXCERPT_ARGS(key));
     return error_new(ERROR_ILLEGAL_ARGUMENT, "the action contains an unknown parameter [%.*s]",
-                     (int)MIN(key.length, 100), key.data);
+                     EXCERPT_ARGS(key));
 }
 
 static Error *unexpected(const char *expected, const JsonItem *found) {
@@ -107,7 +108,7 @@ static Error *read_action_line(Slice line, Arena *arena, BulkAction *action) {
     if (kind < 0)
         return error_new(ERROR_ILLEGAL_ARGUMENT,
                          "expected one of [create, delete, index, update] but found [%.*s]",
-                         SLICE_ARGS(item.key));
+                         EXCERPT_ARGS(item.key));
     if (item.kind != SCAN_OBJECT)
         return unexpected("START_OBJECT", &item);
     action->write.kind = (WriteKind)kind;

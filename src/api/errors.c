@@ -7,7 +7,7 @@ typedef struct {
     const char *type;
     bool names_index;
     const char *wrapper; /* the outer type, where OpenSearch gives this one only as the cause */
-    const char *note;    /* what the client must know, whatever the message says */
+    const char *note;    /* what the client must be told, if the message does not say it */
 } ErrorShape;
 
 static const ErrorShape SHAPES[] = {
@@ -33,8 +33,7 @@ static const ErrorShape SHAPES[] = {
     [ERROR_BUSY] = {429, "rejected_execution_exception"},
     [ERROR_NOT_PRIMARY] = {503, "unavailable_shards_exception"},
     [ERROR_UNAVAILABLE] = {503, "unavailable_shards_exception"},
-    [ERROR_OUTCOME_UNKNOWN] = {500, "outcome_unknown_exception",
-                               .note = "the outcome is unknown: it may or may not take effect"},
+    [ERROR_OUTCOME_UNKNOWN] = {500, "outcome_unknown_exception", .note = "the outcome is unknown"},
     [ERROR_REFUSED] = {409, "operation_refused_exception"},
 };
 _Static_assert(COUNT_OF(SHAPES) == ERROR_KIND_COUNT, "every kind of error has a shape");
@@ -54,7 +53,8 @@ static void put_members(Buffer *out, const char *type, const char *reason, const
 }
 
 static void put_cause(Buffer *out, const ErrorShape *shape, const char *message, const char *index) {
-    AUTO_FREE char *noted = shape->note ? xformat("%s (%s)", message, shape->note) : NULL;
+    bool lacks_note = shape->note && !strstr(message, shape->note);
+    AUTO_FREE char *noted = lacks_note ? xformat("%s: %s", shape->note, message) : NULL;
     put_members(out, shape->type, noted ? noted : message, shape->names_index ? index : NULL);
 }
 

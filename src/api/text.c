@@ -1,6 +1,6 @@
 #include "api/text.h"
 
-#include "common/json_in.h"
+#include "common/utf8.h"
 
 static int hex_value(uint8_t digit) {
     if (digit >= '0' && digit <= '9')
@@ -105,11 +105,10 @@ void text_put_base64(char *out, uint64_t bits, unsigned count) {
 }
 
 bool text_is_utf8(Slice text) {
-    uint8_t bits = 0;
-    for (size_t i = 0; i < text.length; i++)
-        bits |= text.data[i];
-    if (bits < 0x80)
-        return true;
-    AUTO(json_t) *checked = json_stringn((const char *)text.data, text.length);
-    return checked;
+    for (size_t at = 0, length = 0; at < text.length; at += length) {
+        length = utf8_check(text.data + at, text.data + text.length);
+        if (!length)
+            return false;
+    }
+    return true;
 }

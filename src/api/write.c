@@ -6,6 +6,7 @@
 #include "common/json_in.h"
 #include "common/json_out.h"
 #include "common/json_scan.h"
+#include "common/utf8.h"
 
 #define SOURCE_VALUE_MAX (64 * KIB)
 
@@ -28,7 +29,7 @@ Error *id_check(Slice id) {
     if (id.length > ID_MAX) {
         AUTO_FREE char *reason =
             xformat("id [%.*s] is too long, must be no longer than %d bytes but was: %zu",
-                    (int)MIN(id.length, 1024), id.data, ID_MAX, id.length);
+                    SLICE_ARGS(utf8_prefix(id, 2 * (size_t)ID_MAX)), ID_MAX, id.length);
         return error_invalid(reason);
     }
     return text_is_utf8(id) ? NULL : error_invalid("id is not valid UTF-8");
@@ -72,7 +73,7 @@ void put_source(Buffer *out, const SourceFilter *shown, Slice source) {
 
 static Error *wrong_kind(const JsonItem *member) {
     return error_new(ERROR_PARSING, "[UpdateRequest] %.*s doesn't support values of type: %s",
-                     SLICE_ARGS(member->key), scan_kind_name(member->kind));
+                     EXCERPT_ARGS(member->key), scan_kind_name(member->kind));
 }
 
 static Error *read_object(const JsonItem *member, Slice *object) {
@@ -107,8 +108,8 @@ static Error *read_update_member(Write *write, const JsonItem *member, Arena *ar
         return read_count(member, &write->if_term);
     if (slice_is(key, "script") || slice_is(key, "scripted_upsert"))
         return error_new(ERROR_ILLEGAL_ARGUMENT, "[%.*s] is not supported: update with a partial [doc]",
-                         SLICE_ARGS(key));
-    return error_new(ERROR_PARSING, "[UpdateRequest] unknown field [%.*s]", SLICE_ARGS(key));
+                         EXCERPT_ARGS(key));
+    return error_new(ERROR_PARSING, "[UpdateRequest] unknown field [%.*s]", EXCERPT_ARGS(key));
 }
 
 Error *write_read_update(Write *write, Slice body, Arena *arena) {

@@ -86,7 +86,7 @@ Test(router, failures_say_whether_a_retry_is_safe) {
         const char *text;
     } CASES[] = {
         {ERROR_UNAVAILABLE, 503, "unavailable_shards_exception"},
-        {ERROR_OUTCOME_UNKNOWN, 500, "may or may not take effect"},
+        {ERROR_OUTCOME_UNKNOWN, 500, "the outcome is unknown: a "},
         {ERROR_BUSY, 429, "rejected_execution_exception"},
         {ERROR_REFUSED, 409, "\"root_cause\":[{\"type\":\"operation_refused_exception\""},
         {ERROR_DAMAGED, 500, "corrupt_index_exception"},
