@@ -1,0 +1,60 @@
+/* Reads ids and stamps, and finds a document by its id. */
+#include "index/segment/reading.h"
+
+uint64_t id_hash(Slice id) {
+    return checksum_of(id);
+}
+
+Slice segment_id_bytes(const Segment *segment, uint32_t doc) {
+    uint64_t start, end;
+    if (!numbers_fetch(segment->file, &segment->id_starts, doc, &start) ||
+        !numbers_fetch(segment->file, &segment->id_starts, (uint64_t)doc + 1, &end))
+        return (Slice){0};
+    const uint8_t *bytes = body_range(segment->file, segment->layout.id_bytes + start, end - start);
+    return slice_of(bytes, bytes ? end - start : 0);
+}
+
+void segment_id(const Segment *segment, uint32_t doc, Buffer *id) {
+    ASSERT(doc < segment->docs);
+    buffer_append_slice(id, segment_id_bytes(segment, doc));
+}
+
+Stamp segment_stamp(const Segment *segment, uint32_t doc) {
+    ASSERT(doc < segment->docs);
+    uint64_t parts[STAMP_PARTS];
+    for (size_t part = 0; part < STAMP_PARTS; part++)
+        if (!numbers_fetch(segment->file, &segment->stamps[part], doc, &parts[part]))
+            return (Stamp){0};
+    return (Stamp){parts[STAMP_SEQ_NO], parts[STAMP_TERM], parts[STAMP_VERSION]};
+}
+
+/* A bucket is sorted by id, newest first, so ids that were chosen to collide cost only a longer bisection. */
+static uint32_t search_bucket(const Segment *segment, uint64_t bucket, Slice id) {
+    uint64_t low, high, doc;
+    uint32_t found = NO_DOC;
+    if (!numbers_fetch(segment->file, &segment->id_buckets, bucket, &low) ||
+        !numbers_fetch(segment->file, &segment->id_buckets, bucket + 1, &high))
+        return NO_DOC;
+    while (low < high) {
+        uint64_t middle = low + (high - low) / 2;
+        if (!numbers_fetch(segment->file, &segment->id_order, middle, &doc))
+            return NO_DOC;
+        Slice other = segment_id_bytes(segment, (uint32_t)doc);
+        if (!other.data)
+            return NO_DOC;
+        int order = slice_compare(other, id);
+        if (order == 0)
+            found = (uint32_t)doc;
+        if (order < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return found;
+}
+
+uint32_t segment_find_id(const Segment *segment, Slice id, uint64_t hash) {
+    uint64_t bucket = id_bucket(hash, id_bucket_count(segment->docs)), bits = id_filter_bits(hash);
+    const uint8_t *word = body_range(segment->file, segment->layout.id_filter + bucket * 8, 8);
+    return word && (load_u64(word) & bits) == bits ? search_bucket(segment, bucket, id) : NO_DOC;
+}

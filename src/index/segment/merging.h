@@ -1,0 +1,36 @@
+/* A merge under way, as its steps share it. Private to this folder. */
+#pragma once
+
+#include "index/segment/deletes.h"
+#include "index/segment/output.h"
+#include "index/segment/reading.h"
+
+/* An input with at least one live document. */
+typedef struct {
+    const Segment *segment;
+    const Deletes *deletes; /* NULL if none is deleted */
+    uint32_t base, live;    /* its first document in the result, and how many it has there */
+    uint32_t *new_docs;     /* with deletions: each document's new number, or NO_DOC */
+    unsigned faults;        /* of its file, when the merge began */
+} MergePart;
+
+typedef struct {
+    VEC(MergePart) parts;
+    uint32_t docs;
+    FileWriter *out;
+    const atomic_bool *cancelled;
+} Merging;
+
+/* Each step may give up when this is true, as the file will be thrown away. */
+static inline bool merging_is_over(const Merging *merging) {
+    return (merging->cancelled && *merging->cancelled) || file_writer_failed(merging->out);
+}
+
+static inline uint32_t merge_part_map(const MergePart *part, uint32_t doc) {
+    return part->new_docs ? part->new_docs[doc] : part->base + doc;
+}
+
+void merge_sources(const Merging *merging, SegmentLayout *layout);
+/* `fields` has each part's field of one name, or NULL, and `layout` their shape and flags. If no live
+ * document has a value, nothing is written and `docs_with_value` stays 0. */
+void merge_field(const Merging *merging, const SegmentField *const *fields, FieldLayout *layout);
