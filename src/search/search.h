@@ -5,6 +5,9 @@
 
 #include "index/writer/view.h"
 
+/* A search whose reply would be longer is refused. */
+#define SEARCH_REPLY_MAX (256 * MIB)
+
 /* `body` is the request, with the URL's parameters folded in; NULL stands for an empty one. There is one
  * view for each index searched, possibly none. Appends the whole JSON reply, or nothing. */
 typedef struct {
@@ -12,6 +15,8 @@ typedef struct {
     size_t view_count;
     json_t *body;
     bool total_hits_as_int; /* rest_total_hits_as_int */
+    int64_t now_ms; /* the wall clock, for "now" in a range of dates; 0 refuses that */
+    const struct Kernels *kernels; /* NULL for the fastest that this CPU has; the answer is the same */
 } SearchRequest;
 
 MUST_USE Error *search_run(const SearchRequest *request, Buffer *reply);
