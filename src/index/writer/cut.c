@@ -22,7 +22,7 @@ static void cut(Writer *writer, Position position, uint64_t next_seq_no) {
     VEC_EACH (tombstones, writer->published_tombstones)
         checkpoint->tombstones[checkpoint->tombstone_count++] = tombstones->file->id;
 
-    AUTO(View) *previous = writer->view;
+    view_unref(writer->view);
     writer->view = view_assemble(checkpoint, writer->files, writer->mapping, &writer->settings, leaves);
     writer->replan = true;
     writer->events->cut(writer->owner, writer->view);

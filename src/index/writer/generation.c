@@ -102,6 +102,13 @@ bool generation_is_built(const Generation *generation) {
     return generation->sealed && generation->queue.count == 0;
 }
 
+bool generation_is_busy(const Generation *generation) {
+    VEC_EACH (builder, generation->builders)
+        if ((*builder)->busy)
+            return true;
+    return generation->resolving;
+}
+
 size_t generation_memory(const Generation *generation) {
     size_t listed = generation->stale.capacity + generation->replaced.capacity + generation->deletes.capacity;
     size_t memory = generation->arena.size + generation->latest.capacity * MAP_SLOT_SIZE +

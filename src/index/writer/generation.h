@@ -74,6 +74,8 @@ void generation_free(Generation *generation);
 void generation_add(Generation *generation, Batch *batch, Mapping *mapping);
 bool generation_is_empty(const Generation *generation);
 bool generation_is_built(const Generation *generation);
+/* Whether a job is at work on it. */
+bool generation_is_busy(const Generation *generation);
 size_t generation_memory(const Generation *generation);
 
 /* Drops the chunk's references, once. Any thread. */

@@ -91,9 +91,9 @@ static void run_resolution(void *context) {
     resolution->error = find_stale_documents(resolution);
     if (resolution->error || !resolution->name[0] || writer->stopped)
         return;
-    TombstoneSources sources = {.keep_from_ms = INT64_MIN};
-    AUTO_FREE Tombstone *fresh = sources.fresh =
-        list_tombstones(resolution->generation, &sources.fresh_count);
+    size_t count = 0;
+    AUTO_FREE Tombstone *fresh = list_tombstones(resolution->generation, &count);
+    TombstoneSources sources = {.fresh = fresh, .fresh_count = count, .keep_from_ms = INT64_MIN};
     resolution->error =
         tombstone_file_write(writer->runtime->disk, resolution->name, &sources, &resolution->tombstones);
 }

@@ -69,13 +69,24 @@ static void stop(Writer *writer) {
         merge_cancel(*merge);
 }
 
+/* Buffers go as soon as their own jobs have ended: a cancelled merge may wait long for its turn. */
+static void wind_down(Writer *writer) {
+    for (size_t i = writer->generations.count; i-- > 0;) {
+        if (!generation_is_busy(writer->generations.items[i])) {
+            generation_free(writer->generations.items[i]);
+            VEC_REMOVE(writer->generations, i, 1);
+        }
+    }
+    if (writer->jobs == 0)
+        destroy(writer);
+}
+
 void writer_close(Writer *writer) {
     if (!writer)
         return;
     stop(writer);
     writer->closed = true;
-    if (writer->jobs == 0)
-        destroy(writer);
+    wind_down(writer);
 }
 
 void writer_fail(Writer *writer, Error *error) {
@@ -133,10 +144,10 @@ static void advance(Writer *writer) {
 
 void writer_job_ended(Writer *writer) {
     writer->jobs--;
-    if (!writer->closed)
+    if (writer->closed)
+        wind_down(writer);
+    else
         advance(writer);
-    else if (writer->jobs == 0)
-        destroy(writer);
 }
 
 const IndexDefinition *writer_definition(const Writer *writer) {
@@ -219,11 +230,13 @@ void writer_add(Writer *writer, Batch *batch) {
 
 void writer_redefine(Writer *writer, const IndexDefinition *definition, Mapping *mapping) {
     /* The arguments may borrow from what they replace. */
-    AUTO(Checkpoint) *old_definition = writer->definition;
-    AUTO(Mapping) *old_mapping = writer->mapping;
-    writer->definition = checkpoint_new(definition);
-    writer->mapping = mapping_ref(mapping);
-    writer_fail(writer, settings_parse(definition->settings, &writer->settings));
+    Checkpoint *copy = checkpoint_new(definition);
+    mapping_ref(mapping);
+    checkpoint_unref(writer->definition);
+    mapping_unref(writer->mapping);
+    writer->definition = copy;
+    writer->mapping = mapping;
+    writer_fail(writer, settings_parse(copy->index.settings, &writer->settings));
     if (!writer->stopped)
         cut_again(writer);
     advance(writer);

@@ -14,7 +14,8 @@ typedef struct Writer Writer;
 typedef struct {
     /* A new checkpoint. Versions rise; positions never fall. */
     void (*cut)(void *owner, View *view);
-    /* A merge has written this file. No checkpoint has it before writer_install_merge. */
+    /* A merge has written this file, a segment or compacted tombstones. No checkpoint has it before
+     * writer_install_merge. */
     void (*merged)(void *owner, File *file);
     /* The oldest unanswered writer_force_merge is over; its result has been cut. */
     void (*force_merged)(void *owner, const Error *error);
