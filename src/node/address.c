@@ -111,7 +111,7 @@ static int open_socket(const Endpoints *endpoint) {
 }
 
 Error *socket_listen(const char *address, int *descriptor) {
-    Address parsed;
+    Address parsed = {0};
     AUTO(Endpoints) *endpoints = NULL;
     TRY(address_parse(address, &parsed));
     TRY(address_resolve(&parsed, &endpoints));

@@ -113,6 +113,7 @@ static Error *open_channel(ForwardPool *pool, const Destination *destination, Ch
     AUTO(Channel) *channel = NEW(Channel);
     *channel = (Channel){*destination, .descriptor = -1, .outbox = {pool->compress, &channel->compressor}};
     for (const Endpoints *at = endpoints; channel->descriptor < 0; at = at->ai_next) {
+        ASSERT(at);
         /* An address that swallows packets must leave time for the next. */
         Millis limit = at->ai_next ? (clock_now() + deadline) / 2 : deadline;
         AUTO(Error) *error = connect_channel(channel, at, limit);
