@@ -84,7 +84,9 @@ static void take_ascii(TokenStream *stream) {
     size_t count = 0;
     for (; count < runs; count++) {
         uint32_t start = edges[2 * count], end = edges[2 * count + 1];
-        if (UNLIKELY(end - start > WORD_UNITS_MAX || stream->bytes[start] == '_')) {
+        /* Too long, or perhaps nothing but "_". */
+        if (UNLIKELY(end - start > WORD_UNITS_MAX ||
+                     (stream->bytes[start] == '_' && stream->bytes[end - 1] == '_'))) {
             length = start;
             stream->general = true;
             break;

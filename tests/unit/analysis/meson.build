@@ -1,0 +1,1 @@
+unit_tests += {'analysis': files('analyzer_test.c')}
