@@ -12,3 +12,4 @@ foreach name, test_files : unit_tests
                         link_with: test_support, dependencies: [core, criterion]),
        suite: 'unit', timeout: 600)
 endforeach
+subdir('sim')

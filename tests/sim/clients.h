@@ -1,0 +1,11 @@
+/* Clients that keep one request each under way, on any node, and hold every answer against the model. */
+#pragma once
+
+#include "sim/world.h"
+
+typedef struct Clients Clients;
+
+Clients *clients_start(World *world);
+void clients_stop(Clients *clients);
+bool clients_are_idle(const Clients *clients);
+void clients_free(Clients *clients);

@@ -1,0 +1,220 @@
+#include "sim/nemesis.h"
+
+#include "sim/operator.h"
+
+struct Nemesis {
+    uint32_t enabled; /* a bit for each fault */
+    Millis pace;
+    Machine *wounded;  /* it has lost data, and the cluster has not been green since */
+    uint64_t wounded_life;
+    bool holding_off;  /* from every other fault meanwhile */
+};
+
+static Millis a_while(World *world) {
+    return world_below(world, world_chance(world, 2) ? 500 : 6000);
+}
+
+static Machine *any_machine(World *world) {
+    Machine *primary = cluster_primary(world);
+    return primary && world_chance(world, 3) ? primary : &world->machines[world_below(world, world->machine_count)];
+}
+
+static void crash(World *world, Machine *machine) {
+    machine_crash(machine, world_chance(world, 2));
+}
+
+static void crash_in_mid_change(World *world, Machine *machine) {
+    machine->loses_power = world_chance(world, 2);
+    sim_disk_light_fuse(machine->disk, 1 + world_below(world, 40));
+}
+
+static void cut_all_power(World *world, Machine *machine UNUSED) {
+    for (unsigned i = 0; i < world->machine_count; i++)
+        machine_crash(&world->machines[i], true);
+}
+
+static void stop(World *world, Machine *machine) {
+    if (!machine->node || machine->paused_until > world->now)
+        return;
+    world_trace(world, machine, "IS TOLD TO STOP");
+    world->counts[COUNT_STOPS]++;
+    node_stop(machine->node);
+    machine_step(machine);
+}
+
+static void pause_machine(World *world, Machine *machine) {
+    machine->paused_until = MAX(machine->paused_until, world->now + a_while(world));
+    world_trace(world, machine, "IS PAUSED until %.3f", (double)machine->paused_until / 1000);
+    world->counts[COUNT_PAUSES]++;
+}
+
+static void partition(World *world, Machine *machine) {
+    Millis until = world->now + a_while(world);
+    unsigned ways = 1 + MIN(world_below(world, 5), 2);
+    unsigned side = 1U << machine->number | (world_chance(world, 3) ? world_below(world, 1 << MACHINES_MAX) : 0);
+    unsigned spared = world_chance(world, 4) ? world_below(world, world->machine_count) : MACHINES_MAX;
+    world_trace(world, NULL, "PARTITION of %#x, sparing n%u, in directions %u, until %.3f", side, spared, ways, (double)until / 1000);
+    world->counts[COUNT_PARTITIONS]++;
+    for (unsigned in = 0; in < world->machine_count; in++) {
+        for (unsigned out = 0; out < world->machine_count; out++) {
+            if (!(side >> in & 1) || side >> out & 1 || out == spared)
+                continue;
+            world->cut_until[in][out] = ways & 1 ? until : 0;
+            world->cut_until[out][in] = ways & 2 ? until : 0;
+        }
+    }
+}
+
+static void reset(World *world, Machine *machine UNUSED) {
+    world->counts[COUNT_RESETS]++;
+    network_reset_one(world);
+}
+
+static void flip_on_wire(World *world, Machine *machine UNUSED) {
+    world->flips_due += 3;
+}
+
+static void change_speed(World *world, Machine *machine) {
+    machine->slow_disk = world_chance(world, 2) ? 0 : world_below(world, 3000);
+    world->latency[machine->number] = world_chance(world, 2) ? 0 : world_below(world, 300);
+}
+
+static void free_disk(World *world UNUSED, void *machine, uint64_t argument UNUSED) {
+    sim_disk_set_full(((Machine *)machine)->disk, false);
+}
+
+static void fill_disk(World *world, Machine *machine) {
+    world_trace(world, machine, "HAS A FULL DISK");
+    world->counts[COUNT_FULL_DISKS]++;
+    sim_disk_set_full(machine->disk, true);
+    world_after(world, a_while(world), free_disk, machine, 0);
+}
+
+static void fail_sync(World *world, Machine *machine) {
+    world_trace(world, machine, "WILL FAIL AN FSYNC");
+    world->counts[COUNT_FAILED_SYNCS]++;
+    sim_disk_fail_next_sync(machine->disk, true);
+}
+
+static void promote(World *world, Machine *machine) {
+    operator_promote(machine, false);
+    if (world_chance(world, 4))
+        operator_promote(any_machine(world), false);
+}
+
+static void promote_past_primary(World *world, Machine *machine) {
+    Machine *primary = cluster_primary(world);
+    if (primary)
+        (world_chance(world, 3) ? pause_machine : partition)(world, primary);
+    operator_promote(machine, false);
+}
+
+static void forget(World *world, Machine *machine) {
+    Machine *primary = cluster_primary(world);
+    if (!primary || primary == machine || world->nemesis->wounded)
+        return;
+    machine_crash(machine, false);
+    operator_forget(primary, machine->address);
+}
+
+/* Whether every acknowledged write is on another node, which will be asked for it. */
+static bool can_wound(World *world) {
+    if (world->nemesis->wounded || !cluster_is_green(world))
+        return false;
+    const Membership *membership = store_membership(cluster_primary(world)->node->store);
+    return membership->now->n_members >= 3 && quorum_write(membership->now) >= 2;
+}
+
+static void wound(World *world, Machine *machine, bool hold_off) {
+    *world->nemesis = (Nemesis){world->nemesis->enabled, world->nemesis->pace, machine, machine->life, hold_off};
+}
+
+static void wipe(World *world, Machine *machine) {
+    if (!can_wound(world))
+        return;
+    machine_crash(machine, false);
+    world_trace(world, machine, "IS WIPED");
+    world->counts[COUNT_WIPES]++;
+    sim_disk_free(machine->disk);
+    machine->disk = sim_disk_new(world_random(world));
+    machine->config.starts_as_primary = false;
+    wound(world, machine, false);
+}
+
+static void on_restart_wounded(World *world, void *context, uint64_t life) {
+    Machine *machine = context;
+    if (machine->life == life)
+        crash(world, machine);
+}
+
+/* A replica's damaged last record passes for a torn one, so nothing else may fail until it has caught up. */
+static void flip_on_disk(World *world, Machine *machine) {
+    static const char *const prefixes[] = {"segments/", "segments/", "translog/", "translog/", "commit", "node"};
+    if (!can_wound(world))
+        return;
+    const char *path = sim_disk_flip(machine->disk, prefixes[world_below(world, COUNT_OF(prefixes))]);
+    if (!path)
+        return;
+    world_trace(world, machine, "HAS A BIT FLIPPED in %s", path);
+    world->counts[COUNT_DISK_FLIPS]++;
+    wound(world, machine, true);
+    world_after(world, world_chance(world, 2) ? 0 : 1500, on_restart_wounded, machine, machine->life);
+    if (world_chance(world, 3))
+        operator_promote(machine, false);
+}
+
+static void force(World *world, Machine *machine) {
+    world->forced = true;
+    partition(world, machine);
+    operator_promote(machine, true);
+}
+
+typedef void Fault(World *world, Machine *machine);
+
+/* The last is for one seed in sixteen, and comes once. */
+static Fault *const faults[] = {
+    crash, crash, crash_in_mid_change, crash_in_mid_change, cut_all_power, stop, pause_machine, partition, partition, reset,
+    flip_on_wire, change_speed, fill_disk, fail_sync, promote, promote_past_primary, forget, wipe, flip_on_disk, force,
+};
+
+static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSED) {
+    Nemesis *nemesis = world->nemesis;
+    if (world->calm)
+        return;
+    Machine *wounded = nemesis->wounded;
+    bool restarted = wounded && (!nemesis->holding_off || wounded->life != nemesis->wounded_life);
+    if (restarted && cluster_is_green(world) && !sim_disk_has_flip(wounded->disk))
+        wound(world, NULL, false);
+    unsigned kind;
+    do
+        kind = world_below(world, COUNT_OF(faults));
+    while (!(nemesis->enabled >> kind & 1));
+    if (!nemesis->holding_off && !(faults[kind] == force && (world->forced || nemesis->wounded)))
+        faults[kind](world, any_machine(world));
+    world_after(world, world_below(world, world_chance(world, 3) ? 50 : nemesis->pace), on_fault, NULL, 0);
+}
+
+Nemesis *nemesis_start(World *world) {
+    Nemesis *nemesis = NEW(Nemesis);
+    uint32_t last = 1U << (COUNT_OF(faults) - 1);
+    nemesis->enabled = (uint32_t)world_random(world) & (last - 1);
+    nemesis->enabled |= 1U << world_below(world, COUNT_OF(faults) - 1);
+    nemesis->enabled |= world_chance(world, 16) ? last : 0;
+    nemesis->pace = 500 << world_below(world, 4);
+    world_after(world, world_below(world, 1000), on_fault, NULL, 0);
+    return nemesis;
+}
+
+void nemesis_calm(World *world) {
+    world_trace(world, NULL, "THE FAULTS ARE OVER");
+    world->calm = true;
+    world->flips_due = 0;
+    memset(world->cut_until, 0, sizeof world->cut_until);
+    memset(world->latency, 0, sizeof world->latency);
+    for (Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {
+        machine->slow_disk = 0;
+        sim_disk_light_fuse(machine->disk, 0);
+        sim_disk_set_full(machine->disk, false);
+        sim_disk_fail_next_sync(machine->disk, false);
+    }
+}
