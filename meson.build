@@ -31,7 +31,7 @@ core = declare_dependency(
                             include_directories: includes, dependencies: libraries),
   sources: proto_headers, include_directories: includes, dependencies: libraries)
 
-nrtd = executable('nrtd', 'src/node/main.c', dependencies: core, install: false, build_by_default: false)
+nrtd = executable('nrtd', 'src/node/main.c', dependencies: core, install: true)
 subdir('tools/nrtctl')
 
 criterion = dependency('criterion', required: get_option('tests'))

@@ -123,7 +123,7 @@ void index_remove(Index *index) {
         at++;
     VEC_REMOVE(primary->indices, at, 1);
     close_writer(index);
-    channel_free(&index->channel);
+    channel_close(&index->channel);
     view_unref(index->latest);
     error_free(index->trouble);
     free(index);

@@ -192,7 +192,7 @@ void replay_step(Primary *primary);
 /* publish.c */
 Channel *channel_of(Primary *primary, uint64_t index_id);
 Track *channel_track(Channel *channel, const Follower *follower);
-void channel_free(Channel *channel);
+void channel_close(Channel *channel);
 /* `previous` is the index's last cut, or NULL. */
 void publish_view(Index *index, View *view, const View *previous);
 void publish_catalog(Primary *primary, bool commit);

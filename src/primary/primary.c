@@ -33,7 +33,7 @@ void primary_free(Primary *primary) {
         index_remove(primary->indices.items[0]);
     VEC_FREE(primary->indices);
     VEC_FREE(primary->pre_copies);
-    channel_free(&primary->catalog);
+    channel_close(&primary->catalog);
     log_cursor_free(&primary->replay);
     error_free(primary->lost);
     error_free(primary->log_error);

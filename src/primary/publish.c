@@ -22,7 +22,7 @@ static void staged_free(Staged *staged) {
     message_free(staged->catalog);
 }
 
-void channel_free(Channel *channel) {
+void channel_close(Channel *channel) {
     VEC_EACH (staged, channel->staged)
         staged_free(staged);
     VEC_FREE(channel->staged);

@@ -98,16 +98,16 @@ Error *segment_builder_finish(SegmentBuilder *builder, Disk *disk, const char *n
     uint32_t docs = segment_builder_docs(builder);
     ASSERT(docs > 0);
     AUTO(FileWriter) *out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION);
-    AUTO_TABLE table = {.layout.docs = docs};
+    AUTO_DIRECTORY table = {.layout.docs = docs};
     sources_writer_finish(&builder->sources, out, &table.layout);
     ids_write(out, &(IdSource){builder, id_of, stamp_of}, &table.layout);
     if (builder->fields.count > 1)
         qsort(builder->fields.items, builder->fields.count, sizeof(FieldBuilder *), by_name);
     VEC_EACH (field, builder->fields) {
         field_builder_write(*field, out, docs);
-        table_add_field(&table, (*field)->name, &(*field)->layout);
+        directory_add_field(&table, (*field)->name, &(*field)->layout);
         field_builder_free(TAKE(*field));
     }
-    table_write(&table, out);
+    directory_write(&table, out);
     return file_writer_finish(out, file);
 }

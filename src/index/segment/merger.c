@@ -108,7 +108,7 @@ static const SegmentField *take_fields(const Merging *merging, size_t *taken, co
     return least;
 }
 
-static Error *merge_fields(const Merging *merging, Table *table) {
+static Error *merge_fields(const Merging *merging, Directory *table) {
     AUTO_FREE size_t *taken = xcalloc(merging->parts.count, sizeof *taken);
     AUTO_FREE const SegmentField **fields = xcalloc(merging->parts.count, sizeof *fields);
     for (const SegmentField *model;
@@ -123,7 +123,7 @@ static Error *merge_fields(const Merging *merging, Table *table) {
         FieldLayout layout = {model->shape, model->has_postings, model->has_column};
         merge_field(merging, fields, &layout);
         if (layout.docs_with_value > 0)
-            table_add_field(table, model->name, &layout);
+            directory_add_field(table, model->name, &layout);
     }
     return NULL;
 }
@@ -135,7 +135,7 @@ Error *segment_merge(const MergeInput *inputs, size_t count, Disk *disk, const c
     for (size_t i = 0; i < count; i++)
         TRY(add_part(&merging, &inputs[i]));
     ASSERT(merging.parts.count > 0);
-    AUTO_TABLE table = {.layout.docs = merging.docs};
+    AUTO_DIRECTORY table = {.layout.docs = merging.docs};
     merge_sources(&merging, &table.layout);
     if (!merging_is_over(&merging))
         merge_ids(&merging, &table.layout);
@@ -147,6 +147,6 @@ Error *segment_merge(const MergeInput *inputs, size_t count, Disk *disk, const c
     VEC_EACH (part, merging.parts)
         if (file_faults(part->segment->file) != part->faults)
             return file_damage_error(part->segment->file);
-    table_write(&table, merging.out);
+    directory_write(&table, merging.out);
     return file_writer_finish(merging.out, file);
 }

@@ -40,20 +40,20 @@ static void append_layout(Buffer *out, const void *layout, size_t size) {
         buffer_append_varint(out, load_u64((const uint8_t *)layout + at));
 }
 
-void table_free(Table *table) {
-    buffer_free(&table->fields);
+void directory_free(Directory *directory) {
+    buffer_free(&directory->fields);
 }
 
-void table_add_field(Table *table, Slice name, const FieldLayout *layout) {
-    buffer_append_sized(&table->fields, name);
-    append_layout(&table->fields, layout, sizeof *layout);
-    table->layout.field_count++;
+void directory_add_field(Directory *directory, Slice name, const FieldLayout *layout) {
+    buffer_append_sized(&directory->fields, name);
+    append_layout(&directory->fields, layout, sizeof *layout);
+    directory->layout.field_count++;
 }
 
-void table_write(const Table *table, FileWriter *out) {
+void directory_write(const Directory *directory, FileWriter *out) {
     AUTO_BUFFER bytes = {0};
-    append_layout(&bytes, &table->layout, sizeof table->layout);
-    buffer_append_slice(&bytes, buffer_slice(&table->fields));
+    append_layout(&bytes, &directory->layout, sizeof directory->layout);
+    buffer_append_slice(&bytes, buffer_slice(&directory->fields));
     ASSERT(bytes.length <= UINT32_MAX);
     buffer_append_u32(&bytes, (uint32_t)bytes.length);
     file_writer_append(out, buffer_slice(&bytes));

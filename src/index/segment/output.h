@@ -18,10 +18,10 @@ void output_norms(FileWriter *out, const uint8_t *norms, uint32_t docs, FieldLay
 typedef struct {
     SegmentLayout layout;
     Buffer fields;
-} Table;
+} Directory;
 
-void table_free(Table *table);
-#define AUTO_TABLE __attribute__((cleanup(table_free))) Table
+void directory_free(Directory *directory);
+#define AUTO_DIRECTORY __attribute__((cleanup(directory_free))) Directory
 /* In the order of their names. */
-void table_add_field(Table *table, Slice name, const FieldLayout *layout);
-void table_write(const Table *table, FileWriter *out);
+void directory_add_field(Directory *directory, Slice name, const FieldLayout *layout);
+void directory_write(const Directory *directory, FileWriter *out);
