@@ -29,6 +29,11 @@ bool record_header_decode(const uint8_t bytes[RECORD_HEADER_SIZE], RecordHeader 
            load_u32(bytes + CHECKED_SIZE) == (uint32_t)checksum_of(slice_of(bytes, CHECKED_SIZE));
 }
 
+bool record_header_resembles(const uint8_t bytes[RECORD_HEADER_SIZE], Position position) {
+    bool has_start = load_u32(bytes) == load_u32(RECORD_MAGIC) && bytes[4] == RECORD_VERSION;
+    return has_start || load_u64(bytes + 8) == position;
+}
+
 void operations_encode(const IndexDefinition *index, const Batch *batch, Buffer *body) {
     buffer_append_u64(body, index->id);
     buffer_append_sized(body, slice_from_text(index->name));

@@ -40,6 +40,8 @@ typedef struct {
 
 void record_header_encode(const Record *record, Position synced, uint8_t bytes[RECORD_HEADER_SIZE]);
 bool record_header_decode(const uint8_t bytes[RECORD_HEADER_SIZE], RecordHeader *header);
+/* Whether bytes that do not decode are what is left of this record's header, as against any garbage. */
+bool record_header_resembles(const uint8_t bytes[RECORD_HEADER_SIZE], Position position);
 
 void operations_encode(const IndexDefinition *index, const Batch *batch, Buffer *body);
 uint64_t operations_index_id(Slice body);

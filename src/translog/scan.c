@@ -4,7 +4,9 @@
 #include <stdio.h>
 
 enum {
-    MARK_SPACING = 32 * 1024
+    MARK_SPACING = 32 * 1024,
+    /* Divides the size of any disk's sectors. */
+    TEAR_UNIT = 64,
 };
 
 FilePath generation_path(Position named) {
@@ -60,8 +62,31 @@ static void take_record(Scanner *scanner, Generation *generation, uint64_t offse
         scan->sound(scan->context, record);
 }
 
+static bool is_zero(const uint8_t *bytes, size_t length) {
+    return length == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, length - 1) == 0);
+}
+
+/* A record is only ever written over zeros or at a file's end, so a sector of it that did not reach the
+ * disk reads as zeros, or not at all. A record that fails its checksum in any other way was once whole. */
+static bool may_be_torn(Slice file, size_t start, size_t length) {
+    size_t end = start + length;
+    if (end > file.length)
+        return true;
+    for (size_t at = start, next; at < end; at = next) {
+        next = MIN(end, (at / TEAR_UNIT + 1) * TEAR_UNIT);
+        if (is_zero(file.data + at, next - at))
+            return true;
+    }
+    return false;
+}
+
+static bool is_damaged_header(Slice file, size_t at, Position expected) {
+    return !may_be_torn(file, at, RECORD_HEADER_SIZE) && record_header_resembles(file.data + at, expected);
+}
+
 static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) {
-    for (size_t at = 0; at < bytes.length;) {
+    Position expected = generation->named; /* of the record that starts at `at`; 0 if none is known to */
+    for (size_t at = 0; !is_zero(bytes.data + at, bytes.length - at);) {
         RecordHeader header;
         size_t left = bytes.length - at;
         bool has_header = left >= RECORD_HEADER_SIZE && record_header_decode(bytes.data + at, &header);
@@ -73,14 +98,20 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
         if (has_header && header.length <= left - RECORD_HEADER_SIZE) {
             Record record = {header.type, header.position,
                              slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
-            if (checksum_of(record.body) == header.body_checksum)
+            bool sound = checksum_of(record.body) == header.body_checksum;
+            if (sound)
                 take_record(scanner, generation, at, &record);
-            else
-                scanner->skipped = true;
+            else if (!may_be_torn(bytes, at, RECORD_HEADER_SIZE + header.length))
+                scanner->proven = MAX(scanner->proven, header.position);
+            scanner->skipped |= !sound;
             at += RECORD_HEADER_SIZE + header.length;
+            expected = header.position + 1;
             continue;
         }
+        if (!has_header && expected && is_damaged_header(bytes, at, expected))
+            scanner->proven = MAX(scanner->proven, expected);
         scanner->skipped = true;
+        expected = 0;
         const uint8_t *next = memmem(bytes.data + at + 1, left - 1, RECORD_MAGIC, 4);
         at = next ? (size_t)(next - bytes.data) : bytes.length;
     }

@@ -24,7 +24,7 @@ void generation_note(Generation *generation, const Record *record);
 
 typedef enum {
     TAIL_WHOLE,
-    TAIL_TORN, /* or its last records are damaged, which looks the same */
+    TAIL_TORN, /* or its last records have turned to zeros in part, which looks the same */
     TAIL_DAMAGED,
 } LogTail;
 

@@ -2,9 +2,10 @@
 
 #include <inttypes.h>
 
-/* Up to this size, copying a record next to its header is cheaper than a second write. */
 enum {
-    ONE_WRITE_MAX = 16 * 1024
+    /* Up to this size, copying a record next to its header is cheaper than a second write. */
+    ONE_WRITE_MAX = 16 * 1024,
+    PADDING_MAX = 256 * 1024,
 };
 
 typedef struct {
@@ -13,6 +14,7 @@ typedef struct {
     int handle;
     unsigned users; /* the log, and a running fsync */
     bool dirty;
+    uint64_t padded; /* the file is known to reach this far, with zeros after its records */
 } LogFile;
 
 typedef VEC(LogFile *) LogFiles;
@@ -70,6 +72,7 @@ static Error *remove_durably(Disk *disk, Position named) {
 }
 
 static Error *shorten(LogFile *file) {
+    file->padded = 0;
     TRY(file->disk->truncate(file->disk, file->handle, file->generation.size));
     return file->disk->sync(file->disk, file->handle);
 }
@@ -152,6 +155,17 @@ static Error *fail(Translog *log, Error *error) {
     return error;
 }
 
+/* An fsync of bytes that are overwritten in place needs no commit of the file system's journal, so it is
+ * quicker, and does not wait for other files. Zeros ahead of small records buy that; they may fail. */
+static void pad(const Translog *log, LogFile *file) {
+    if (file->generation.size < file->padded)
+        return;
+    size_t length = MIN((size_t)PADDING_MAX, log->generation_size / 4);
+    AUTO_FREE uint8_t *zeros = xcalloc(length, 1);
+    error_free(log->disk->write(log->disk, file->handle, file->generation.size, slice_of(zeros, length)));
+    file->padded = file->generation.size + length;
+}
+
 static Error *write_record(Translog *log, LogFile *file, const Record *record) {
     uint8_t bytes[RECORD_HEADER_SIZE + ONE_WRITE_MAX];
     record_header_encode(record, log->durable, bytes);
@@ -165,6 +179,16 @@ static Error *write_record(Translog *log, LogFile *file, const Record *record) {
     return log->disk->write(log->disk, file->handle, offset + RECORD_HEADER_SIZE, record->body);
 }
 
+static Error *drop_after(Translog *log, Position position);
+
+/* The kernel may go on showing pages that it has given up writing. They are taken away, lest the next start
+ * of the process count them as logged. */
+static void fail_unsynced(Translog *log, Error *error) {
+    if (error && !log->failure && !log->closed)
+        error_free(drop_after(log, log->durable));
+    error_free(fail(log, error));
+}
+
 Error *translog_append(Translog *log, const Record *record) {
     ASSERT(record->position == log->end + 1 && record->body.length <= RECORD_BODY_MAX);
     TRY(error_copy(log->failure));
@@ -174,10 +198,12 @@ Error *translog_append(Translog *log, const Record *record) {
     file->dirty = true;
     Error *error = write_record(log, file, record);
     if (error) {
-        error_free(fail(log, log->disk->truncate(log->disk, file->handle, file->generation.size)));
+        fail_unsynced(log, shorten(file));
         return error_wrap(error, "translog");
     }
     generation_note(&file->generation, record);
+    if (record->body.length <= ONE_WRITE_MAX)
+        pad(log, file);
     log->end++;
     return NULL;
 }
@@ -289,12 +315,7 @@ static void finish_sync(void *context) {
     AUTO_FREE SyncJob *job = context;
     Translog *log = job->log;
     log->syncing = NULL;
-    if (job->error && !log->failure && !log->closed) {
-        /* The kernel may go on showing pages that it has given up writing. Take them away, lest the next
-         * start of the process count them as logged. */
-        error_free(drop_after(log, log->durable));
-    }
-    error_free(fail(log, job->error));
+    fail_unsynced(log, job->error);
     if (!log->failure)
         log->durable = MAX(log->durable, job->end);
     VEC_EACH (file, job->files)

@@ -5,7 +5,10 @@
 #include "primary/internal.h"
 #include "sim/model.h"
 
-enum { CLIENTS = 4, ITEMS_MAX = 3 };
+enum {
+    CLIENTS = 4,
+    ITEMS_MAX = 3
+};
 
 /* The last is deleted and made again, so only the model's own checks cover it. */
 static const char *const index_names[] = {"a", "b", "passing"};
@@ -49,7 +52,8 @@ static bool shows(const Version *version, const Item *item, uint64_t value) {
 }
 
 /* Some state of the document between the request's start and now must account for the answer. */
-static const Version *find_witness(const Client *client, const ModelIndex *index, const Item *item, uint64_t value) {
+static const Version *find_witness(const Client *client, const ModelIndex *index, const Item *item,
+                                   uint64_t value) {
     static const Version absent;
     unsigned key = item->id.data[0] - '0';
     const Version *first = model_version(index, key, client->began);
@@ -74,14 +78,15 @@ static void check_everyone_shows(const Client *client, const ModelIndex *index, 
     for (unsigned i = 0; primary && i < world->machine_count; i++) {
         const Node *node = world->machines[i].node;
         const Follower *follower = node ? follower_by_id(primary, node_id(node)) : NULL;
-        bool in_sync = follower && follower->sync == SYNC_IN && !follower->search_only && node->replica && replica_primary(node->replica) &&
+        bool in_sync = follower && follower->sync == SYNC_IN && !follower->search_only && node->replica &&
+                       replica_primary(node->replica) &&
                        replica_primary(node->replica)->id == primary->store->self.id;
         if (!in_sync && node != client->machine->node)
             continue;
         const View *view = snapshot_find(&node->store->shown, index->id);
         if (!view || view->checkpoint->position < position)
-            world_fail(world, "a refresh returns when every in-sync node shows the write", "%s lacks position %" PRIu64,
-                       world->machines[i].address, position);
+            world_fail(world, "a refresh returns when every in-sync node shows the write",
+                       "%s lacks position %" PRIu64, world->machines[i].address, position);
     }
 }
 
@@ -94,7 +99,8 @@ static void check_items(Client *client) {
         bool is_get = request->kind == REQUEST_GET;
         if (item->error && item->error->kind == ERROR_DAMAGED)
             continue;
-        if (item->error && item->error->kind != ERROR_VERSION_CONFLICT && item->error->kind != ERROR_DOCUMENT_MISSING)
+        if (item->error && item->error->kind != ERROR_VERSION_CONFLICT &&
+            item->error->kind != ERROR_DOCUMENT_MISSING)
             world_fail(world, "a good write is taken", "%s", item->error->message);
         world->counts[is_get ? COUNT_READS : COUNT_WRITES]++;
         if (!item->error)
@@ -103,10 +109,15 @@ static void check_items(Client *client) {
             continue;
         const Version *witness = index ? find_witness(client, index, item, client->values[i]) : NULL;
         if (!witness)
-            world_fail(world, "each id's history is linearizable", "%s answered %s/%.*s with %s, _seq_no %" PRIu64,
-                       client->machine->address, request->index, SLICE_ARGS(item->id),
-                       item->error ? item->error->message : is_get ? "a document" : "a success", item->stamp.seq_no);
-        if (!item->error && item->result != RESULT_NOOP && request->refresh != REFRESH_NO && request->copies.failed == 0)
+            world_fail(world, "each id's history is linearizable",
+                       "%s answered %s/%.*s with %s, _seq_no %" PRIu64, client->machine->address,
+                       request->index, SLICE_ARGS(item->id),
+                       item->error ? item->error->message
+                       : is_get    ? "a document"
+                                   : "a success",
+                       item->stamp.seq_no);
+        if (!item->error && item->result != RESULT_NOOP && request->refresh != REFRESH_NO &&
+            request->copies.failed == 0)
             check_everyone_shows(client, index, witness->position);
     }
 }
@@ -134,8 +145,8 @@ static void on_done(Request *request) {
     Machine *machine = client->machine;
     if (!machine_is_dead(machine)) {
         model_learn(world->model, machine);
-        world_trace(world, machine, "request %d on [%s], value %" PRIu64 ": %s", request->kind, request->index, client->values[0],
-                    request->error ? request->error->message : "ok");
+        world_trace(world, machine, "request %d on [%s], value %" PRIu64 ": %s", request->kind,
+                    request->index, client->values[0], request->error ? request->error->message : "ok");
         if (request->error)
             check_failure(client);
         else
@@ -147,18 +158,21 @@ static void on_done(Request *request) {
 
 static void add_write(Client *client, unsigned key, size_t at) {
     static const char *const words[] = {"red", "green", "blue red", "green green grey"};
-    static const WriteKind kinds[] = {WRITE_INDEX, WRITE_INDEX, WRITE_INDEX, WRITE_UPDATE, WRITE_CREATE, WRITE_DELETE};
+    static const WriteKind kinds[] = {WRITE_INDEX,  WRITE_INDEX,  WRITE_INDEX,
+                                      WRITE_UPDATE, WRITE_CREATE, WRITE_DELETE};
     World *world = client->clients->world;
     WriteKind kind = kinds[world_below(world, COUNT_OF(kinds))];
     uint64_t value = client->values[at] = ++client->clients->last_value;
     AUTO_BUFFER source = {0};
-    buffer_printf(&source, "{\"value\":%" PRIu64 ",\"text\":\"%s\"", value, words[world_below(world, COUNT_OF(words))]);
+    buffer_printf(&source, "{\"value\":%" PRIu64 ",\"text\":\"%s\"", value,
+                  words[world_below(world, COUNT_OF(words))]);
     if (world_chance(world, 30))
         buffer_printf(&source, ",\"extra%u\":true", world_below(world, 8));
     buffer_append_text(&source, "}");
     bool is_noop = kind == WRITE_UPDATE && world_chance(world, 3);
     char id = (char)('0' + key);
-    Item *item = request_add(client->request, kind, slice_of(&id, 1), is_noop ? slice_from_text("{}") : buffer_slice(&source));
+    Item *item = request_add(client->request, kind, slice_of(&id, 1),
+                             is_noop ? slice_from_text("{}") : buffer_slice(&source));
     item->detect_noop = true;
     if (kind == WRITE_INDEX && world_chance(world, 3)) {
         item->has_condition = true;
@@ -168,9 +182,11 @@ static void add_write(Client *client, unsigned key, size_t at) {
 }
 
 static RequestKind pick_kind(const Client *client) {
-    static const RequestKind rare[] = {REQUEST_REFRESH, REQUEST_FLUSH, REQUEST_FORCE_MERGE, REQUEST_PUT_SETTINGS, REQUEST_DELETE_INDEX};
+    static const RequestKind rare[] = {REQUEST_REFRESH, REQUEST_FLUSH, REQUEST_FORCE_MERGE,
+                                       REQUEST_PUT_SETTINGS, REQUEST_DELETE_INDEX};
     World *world = client->clients->world;
-    if (!model_index(world->model, index_names[client->index]) && !world->forced && !(client->index == 2 && world_chance(world, 2)))
+    if (!model_index(world->model, index_names[client->index]) && !world->forced &&
+        !(client->index == 2 && world_chance(world, 2)))
         return REQUEST_CREATE_INDEX;
     if (world_chance(world, 10))
         return rare[world_below(world, COUNT_OF(rare) - (client->index < COUNT_OF(index_names) - 1))];
@@ -187,14 +203,16 @@ static void make_request(Client *client) {
     char id = (char)('0' + key);
     if (request->kind == REQUEST_GET)
         request_add(request, WRITE_INDEX, slice_of(&id, 1), (Slice){0});
-    for (size_t i = 0; request->kind == REQUEST_WRITE && i < ITEMS_MAX && (i == 0 || world_chance(world, 3)); i++)
+    for (size_t i = 0; request->kind == REQUEST_WRITE && i < ITEMS_MAX && (i == 0 || world_chance(world, 3));
+         i++)
         add_write(client, (key + i * world_below(world, 2)) % KEYS, i);
     if (request->kind == REQUEST_WRITE && world_chance(world, 3))
         request->refresh = world_chance(world, 20) ? REFRESH_WAIT_FOR : REFRESH_NOW;
     if (request->kind == REQUEST_CREATE_INDEX)
         request->settings = slice_from_text(client->clients->settings);
     if (request->kind == REQUEST_PUT_SETTINGS)
-        request->settings = slice_from_text(world_chance(world, 3) ? "{\"refresh_interval\":-1}" : "{\"refresh_interval\":\"300ms\"}");
+        request->settings = slice_from_text(world_chance(world, 3) ? "{\"refresh_interval\":-1}"
+                                                                   : "{\"refresh_interval\":\"300ms\"}");
     request->max_segments = 1;
     request->done = on_done;
     request->context = client;
@@ -231,7 +249,8 @@ Clients *clients_start(World *world) {
     clients->world = world;
     clients->pace = paces[world_below(world, COUNT_OF(paces))];
     unsigned flush_kb = 1U << world_below(world, 7), tier = 2 + world_below(world, 4);
-    clients->settings = xformat("{\"gc_deletes\":\"1h\",\"translog.flush_threshold_size\":\"%ukb\",\"merge.policy.segments_per_tier\":%u}",
+    clients->settings = xformat("{\"gc_deletes\":\"1h\",\"translog.flush_threshold_size\":\"%ukb\",\"merge."
+                                "policy.segments_per_tier\":%u}",
                                 flush_kb, tier);
     for (size_t i = 0; i < CLIENTS; i++) {
         clients->all[i].clients = clients;

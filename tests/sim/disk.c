@@ -5,7 +5,9 @@
 #include "common/checksum.h"
 #include "common/map.h"
 
-enum { SECTOR = 64 };
+enum {
+    SECTOR = 64
+};
 
 typedef struct {
     Buffer cached, stored;
@@ -180,7 +182,11 @@ static Error *sim_write(Disk *seam, int handle, uint64_t offset, Slice bytes) {
     Error *error = begin_change(disk);
     if (!error && disk->full)
         error = error_from_errno(ENOSPC, "write");
-    size_t length = !error ? bytes.length : was_dead ? 0 : below(disk, bytes.length + 1) / 2;
+    size_t length = bytes.length;
+    if (error) {
+        size_t end = was_dead ? 0 : (offset + below(disk, bytes.length + 1)) / SECTOR * SECTOR;
+        length = end > offset ? end - offset : 0;
+    }
     if (length > 0) {
         resize(&inode->cached, MAX(inode->cached.length, offset + length));
         memcpy(inode->cached.data + offset, bytes.data, length);
@@ -196,7 +202,8 @@ static Error *sim_truncate(Disk *seam, int handle, uint64_t size) {
 }
 
 static void store_sector(Inode *inode, size_t sector) {
-    size_t start = sector * SECTOR, end = MIN(start + SECTOR, MIN(inode->cached.length, inode->stored.length));
+    size_t start = sector * SECTOR,
+           end = MIN(start + SECTOR, MIN(inode->cached.length, inode->stored.length));
     if (start < end)
         memcpy(inode->stored.data + start, inode->cached.data + start, end - start);
 }
@@ -287,8 +294,9 @@ static Error *sim_list(Disk *seam, const char *path, Names *names) {
 SimDisk *sim_disk_new(uint64_t seed) {
     SimDisk *disk = NEW(SimDisk);
     disk->random = seed;
-    disk->seam = (Disk){sim_open, sim_close, sim_size, sim_read, sim_write, sim_truncate, sim_sync, sim_map,
-                        sim_unmap, sim_rename, sim_remove, sim_make_folder, sim_sync_folder, sim_list};
+    disk->seam =
+        (Disk){sim_open, sim_close, sim_size,   sim_read,   sim_write,       sim_truncate,    sim_sync,
+               sim_map,  sim_unmap, sim_rename, sim_remove, sim_make_folder, sim_sync_folder, sim_list};
     return disk;
 }
 
@@ -319,7 +327,8 @@ bool sim_disk_is_dead(const SimDisk *disk) {
 }
 
 static void lose_unsynced_bytes(SimDisk *disk, Inode *inode) {
-    size_t low = MIN(inode->stored.length, inode->cached.length), high = MAX(inode->stored.length, inode->cached.length);
+    size_t low = MIN(inode->stored.length, inode->cached.length),
+           high = MAX(inode->stored.length, inode->cached.length);
     size_t sizes[] = {low, high, low + below(disk, high - low + 1)};
     resize(&inode->stored, sizes[below(disk, 3)]);
     uint64_t kept_in_8 = below(disk, 9);

@@ -74,8 +74,12 @@ static void sim_log(Logger *logger, LogLevel level UNUSED, const char *line) {
 }
 
 void machine_init(Machine *machine, World *world, unsigned number, Config config) {
-    *machine = (Machine){world, number, .config = config, .disk = sim_disk_new(world_random(world)),
-                         .network = sim_network(), .logger = {sim_log}};
+    *machine = (Machine){world,
+                         number,
+                         .config = config,
+                         .disk = sim_disk_new(world_random(world)),
+                         .network = sim_network(),
+                         .logger = {sim_log}};
     snprintf(machine->address, sizeof machine->address, "n%u", number);
     snprintf(machine->http_url, sizeof machine->http_url, "http://n%u", number);
     machine->config.address = machine->address;
@@ -109,9 +113,11 @@ static void end_life(Machine *machine) {
     model_forget(world->model, machine);
     if (machine->node)
         node_free(TAKE(machine->node));
-    if (sim_disk_handles(machine->disk) || sim_disk_mappings(machine->disk) || network_links_of(world, machine))
-        world_fail(world, "nothing is left open", "%s has %zu handles, %zu mappings and %zu links", machine->address,
-                   sim_disk_handles(machine->disk), sim_disk_mappings(machine->disk), network_links_of(world, machine));
+    if (sim_disk_handles(machine->disk) || sim_disk_mappings(machine->disk) ||
+        network_links_of(world, machine))
+        world_fail(world, "nothing is left open", "%s has %zu handles, %zu mappings and %zu links",
+                   machine->address, sim_disk_handles(machine->disk), sim_disk_mappings(machine->disk),
+                   network_links_of(world, machine));
     sim_disk_revive(machine->disk, machine->loses_power);
     machine->life++;
     machine->dying = machine->loses_power = false;

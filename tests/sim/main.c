@@ -6,15 +6,30 @@
 
 #include "sim/run.h"
 
-static const char usage[] = "Usage: sim [--seed FIRST] [--count N] [--trace] [--twice]\n"
-                            "Runs a simulated cluster for each of N seeds, and stops at the first broken rule.\n"
-                            "  --trace  print all that happens\n"
-                            "  --twice  run each seed twice, and fail if the runs differ\n";
+static const char usage[] =
+    "Usage: sim [--seed FIRST] [--count N] [--trace] [--twice]\n"
+    "Runs a simulated cluster for each of N seeds, and stops at the first broken rule.\n"
+    "  --trace  print all that happens\n"
+    "  --twice  run each seed twice, and fail if the runs differ\n";
 
 static const char *const count_names[COUNT_KINDS] = {
-    "kills", "power cuts", "orderly stops", "pauses", "partitions", "reset connections", "full disks", "failed fsyncs",
-    "bits flipped on the wire", "bits flipped on disk", "wiped nodes", "promotions", "forced promotions",
-    "answered writes", "answered gets", "views checked", "events",
+    "kills",
+    "power cuts",
+    "orderly stops",
+    "pauses",
+    "partitions",
+    "reset connections",
+    "full disks",
+    "failed fsyncs",
+    "bits flipped on the wire",
+    "bits flipped on disk",
+    "wiped nodes",
+    "promotions",
+    "forced promotions",
+    "answered writes",
+    "answered gets",
+    "views checked",
+    "events",
 };
 
 /* For a failed assertion or a crash to say. */
@@ -27,8 +42,11 @@ static void on_crash(int number) {
 }
 
 int main(int argc, char **argv) {
-    static const struct option options[] = {{"seed", required_argument, NULL, 's'}, {"count", required_argument, NULL, 'c'},
-                                            {"trace", no_argument, NULL, 't'}, {"twice", no_argument, NULL, '2'}, {0}};
+    static const struct option options[] = {{"seed", required_argument, NULL, 's'},
+                                            {"count", required_argument, NULL, 'c'},
+                                            {"trace", no_argument, NULL, 't'},
+                                            {"twice", no_argument, NULL, '2'},
+                                            {0}};
     uint64_t first = 1, count = 1;
     bool tracing = false, twice = false;
     for (int option; (option = getopt_long(argc, argv, "", options, NULL)) != -1;) {

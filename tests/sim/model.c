@@ -12,7 +12,11 @@ typedef struct {
     Views views;
 } Watch;
 
-typedef enum { FATE_OPEN, FATE_LOGGED, FATE_RULED_OUT } Fate;
+typedef enum {
+    FATE_OPEN,
+    FATE_LOGGED,
+    FATE_RULED_OUT
+} Fate;
 
 struct Model {
     World *world;
@@ -50,7 +54,8 @@ void model_free(Model *model) {
 static bool stays_true(Model *model, Slice subject, uint64_t value) {
     const uint64_t *known = map_get(&model->facts, subject);
     if (!known)
-        map_put(&model->facts, arena_copy(&model->arena, subject), (void *)arena_copy(&model->arena, slice_of(&value, 8)).data);
+        map_put(&model->facts, arena_copy(&model->arena, subject),
+                (void *)arena_copy(&model->arena, slice_of(&value, 8)).data);
     return !known || *known == value;
 }
 
@@ -94,10 +99,12 @@ void model_rule_out(Model *model, uint64_t value) {
 static void apply_operation(Model *model, ModelIndex *index, const Operation *operation, Position position) {
     unsigned key = operation->id.data[0] - '0';
     const Version *last = model_version(index, key, position);
-    if (operation->stamp.seq_no != index->next_seq_no++ || operation->stamp.version != (last ? last->stamp.version : 0) + 1 ||
+    if (operation->stamp.seq_no != index->next_seq_no++ ||
+        operation->stamp.version != (last ? last->stamp.version : 0) + 1 ||
         operation->is_new == (last && last->live))
-        world_fail(model->world, "_seq_no and _version count every write", "%s/%u at position %" PRIu64 " has _seq_no %" PRIu64
-                   " and _version %" PRIu64, index->name, key, position, operation->stamp.seq_no, operation->stamp.version);
+        world_fail(model->world, "_seq_no and _version count every write",
+                   "%s/%u at position %" PRIu64 " has _seq_no %" PRIu64 " and _version %" PRIu64, index->name,
+                   key, position, operation->stamp.seq_no, operation->stamp.version);
     Version version = {position, operation->stamp, !operation->is_delete, 0, checksum_of(operation->source)};
     const char *value = strstr((const char *)operation->source.data, "\"value\":");
     if (value) {
@@ -117,7 +124,8 @@ static void apply_record(Model *model, const Record *record) {
         VEC_EACH (operation, batch->operations)
             apply_operation(model, index, operation, record->position);
     } else if (record->type == RECORD_CREATE_INDEX || record->type == RECORD_DELETE_INDEX) {
-        const Pb__IndexRecord *message = message_unpack(&pb__index_record__descriptor, record->body, &batch->arena);
+        const Pb__IndexRecord *message =
+            message_unpack(&pb__index_record__descriptor, record->body, &batch->arena);
         if (record->type == RECORD_DELETE_INDEX) {
             index_with_id(model, message->id)->deleted = true;
             return;
@@ -136,7 +144,8 @@ void model_learn(Model *model, Machine *machine) {
     Watch *watch = &model->watches[machine->number];
     AUTO_CURSOR cursor = {MAX(watch->compared, translog_start(store->log))};
     Position end = MIN(store->acknowledged, translog_end(store->log));
-    while (!model->world->forced && !store_failure(store) && cursor.position < MIN(end, model_end(model) + 1)) {
+    while (!model->world->forced && !store_failure(store) &&
+           cursor.position < MIN(end, model_end(model) + 1)) {
         Record record;
         AUTO(Error) *error = translog_read(store->log, &cursor, &record);
         if (error)
@@ -146,8 +155,9 @@ void model_learn(Model *model, Machine *machine) {
             VEC_PUSH(model->records, checksum);
             apply_record(model, &record);
         } else if (model->records.items[record.position - 1] != checksum) {
-            world_fail(model->world, "nothing acknowledged is lost", "%s has another record at the acknowledged position %" PRIu64,
-                       machine->address, record.position);
+            world_fail(model->world, "nothing acknowledged is lost",
+                       "%s has another record at the acknowledged position %" PRIu64, machine->address,
+                       record.position);
         }
         watch->compared = cursor.position;
     }
@@ -171,8 +181,8 @@ static void check_documents(Model *model, const Machine *machine, const View *vi
     const Checkpoint *checkpoint = view->checkpoint;
     const ModelIndex *index = index_with_id(model, checkpoint->index.id);
     if (!index || checkpoint_reach(checkpoint) > model_end(model))
-        world_fail(model->world, "only what is acknowledged is shown", "%s shows [%s] at position %" PRIu64, machine->address,
-                   checkpoint->index.name, checkpoint_reach(checkpoint));
+        world_fail(model->world, "only what is acknowledged is shown", "%s shows [%s] at position %" PRIu64,
+                   machine->address, checkpoint->index.name, checkpoint_reach(checkpoint));
     uint64_t begun = view_begin_read(view), live = 0;
     bool right = true;
     for (unsigned key = 0; key < KEYS; key++) {
@@ -182,8 +192,9 @@ static void check_documents(Model *model, const Machine *machine, const View *vi
     }
     AUTO(Error) *damage = view_end_read(view, begun);
     if (!damage && (!right || live != view->live_docs))
-        world_fail(model->world, "a checkpoint holds exactly the log up to its position", "%s shows other documents in [%s] at position %" PRIu64,
-                   machine->address, index->name, checkpoint->position);
+        world_fail(model->world, "a checkpoint holds exactly the log up to its position",
+                   "%s shows other documents in [%s] at position %" PRIu64, machine->address, index->name,
+                   checkpoint->position);
 }
 
 static void check_sameness(Model *model, const Machine *machine, View *view) {
@@ -197,8 +208,10 @@ static void check_sameness(Model *model, const Machine *machine, View *view) {
     AUTO(Error) *error = search_run(&(SearchRequest){&view, 1, model->query}, &reply);
     uint64_t subject[] = {checkpoint->index.id, checkpoint->label.nonce, checkpoint->version};
     if (error ? error->kind != ERROR_DAMAGED
-              : !stays_true(model, slice_of(subject, sizeof subject), checksum_of(slice_from_text(strstr(buffer_text(&reply), "\"hits\"")))))
-        world_fail(model->world, "one checkpoint, one answer", "%s answers %s", machine->address, error ? error->message : buffer_text(&reply));
+              : !stays_true(model, slice_of(subject, sizeof subject),
+                            checksum_of(slice_from_text(strstr(buffer_text(&reply), "\"hits\"")))))
+        world_fail(model->world, "one checkpoint, one answer", "%s answers %s", machine->address,
+                   error ? error->message : buffer_text(&reply));
 }
 
 static void check_new_view(Model *model, const Machine *machine, View *view, const View *before) {
@@ -208,7 +221,8 @@ static void check_new_view(Model *model, const Machine *machine, View *view, con
         return;
     check_documents(model, machine, view);
     if (before && view->checkpoint->position < before->checkpoint->position)
-        world_fail(model->world, "a view only moves forward", "%s went back from position %" PRIu64 " to %" PRIu64, machine->address,
+        world_fail(model->world, "a view only moves forward",
+                   "%s went back from position %" PRIu64 " to %" PRIu64, machine->address,
                    before->checkpoint->position, view->checkpoint->position);
 }
 
@@ -219,10 +233,12 @@ void model_check(Model *model, Machine *machine) {
     if (machine->node->primary && !model->world->forced) {
         Label label = history_last_label(&store->history);
         if (!stays_true(model, slice_of(&label.term, sizeof label.term), store->self.id))
-            world_fail(model->world, "a term has one primary", "%s is the second of term %" PRIu64, machine->address, label.term);
+            world_fail(model->world, "a term has one primary", "%s is the second of term %" PRIu64,
+                       machine->address, label.term);
     }
     const Views *shown = &store->shown.views;
-    if (seen->count == shown->count && (seen->count == 0 || memcmp(seen->items, shown->items, seen->count * sizeof(View *)) == 0))
+    if (seen->count == shown->count &&
+        (seen->count == 0 || memcmp(seen->items, shown->items, seen->count * sizeof(View *)) == 0))
         return;
     AUTO_VIEWS before = *seen;
     *seen = (Views){0};
@@ -235,7 +251,8 @@ void model_check(Model *model, Machine *machine) {
     VEC_EACH (view, before) {
         const ModelIndex *index = index_with_id(model, (*view)->checkpoint->index.id);
         if (!model->world->forced && !index->deleted && !snapshot_find(&store->shown, index->id))
-            world_fail(model->world, "a view only moves forward", "%s has lost the index [%s]", machine->address, index->name);
+            world_fail(model->world, "a view only moves forward", "%s has lost the index [%s]",
+                       machine->address, index->name);
     }
 }
 

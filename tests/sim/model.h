@@ -5,7 +5,9 @@
 #include "cluster/internal.h"
 #include "sim/world.h"
 
-enum { KEYS = 10 }; /* documents have the ids "0" to "9" */
+enum {
+    KEYS = 10
+}; /* documents have the ids "0" to "9" */
 
 /* One state of one document. */
 typedef struct {

@@ -5,9 +5,9 @@
 struct Nemesis {
     uint32_t enabled; /* a bit for each fault */
     Millis pace;
-    Machine *wounded;  /* it has lost data, and the cluster has not been green since */
+    Machine *wounded; /* it has lost data, and the cluster has not been green since */
     uint64_t wounded_life;
-    bool holding_off;  /* from every other fault meanwhile */
+    bool holding_off; /* from every other fault meanwhile */
 };
 
 static Millis a_while(World *world) {
@@ -16,7 +16,8 @@ static Millis a_while(World *world) {
 
 static Machine *any_machine(World *world) {
     Machine *primary = cluster_primary(world);
-    return primary && world_chance(world, 3) ? primary : &world->machines[world_below(world, world->machine_count)];
+    return primary && world_chance(world, 3) ? primary
+                                             : &world->machines[world_below(world, world->machine_count)];
 }
 
 static void crash(World *world, Machine *machine) {
@@ -51,9 +52,11 @@ static void pause_machine(World *world, Machine *machine) {
 static void partition(World *world, Machine *machine) {
     Millis until = world->now + a_while(world);
     unsigned ways = 1 + MIN(world_below(world, 5), 2);
-    unsigned side = 1U << machine->number | (world_chance(world, 3) ? world_below(world, 1 << MACHINES_MAX) : 0);
+    unsigned side =
+        1U << machine->number | (world_chance(world, 3) ? world_below(world, 1 << MACHINES_MAX) : 0);
     unsigned spared = world_chance(world, 4) ? world_below(world, world->machine_count) : MACHINES_MAX;
-    world_trace(world, NULL, "PARTITION of %#x, sparing n%u, in directions %u, until %.3f", side, spared, ways, (double)until / 1000);
+    world_trace(world, NULL, "PARTITION of %#x, sparing n%u, in directions %u, until %.3f", side, spared,
+                ways, (double)until / 1000);
     world->counts[COUNT_PARTITIONS]++;
     for (unsigned in = 0; in < world->machine_count; in++) {
         for (unsigned out = 0; out < world->machine_count; out++) {
@@ -126,7 +129,8 @@ static bool can_wound(World *world) {
 }
 
 static void wound(World *world, Machine *machine, bool hold_off) {
-    *world->nemesis = (Nemesis){world->nemesis->enabled, world->nemesis->pace, machine, machine->life, hold_off};
+    *world->nemesis =
+        (Nemesis){world->nemesis->enabled, world->nemesis->pace, machine, machine->life, hold_off};
 }
 
 static void wipe(World *world, Machine *machine) {
@@ -149,7 +153,8 @@ static void on_restart_wounded(World *world, void *context, uint64_t life) {
 
 /* A replica's damaged last record passes for a torn one, so nothing else may fail until it has caught up. */
 static void flip_on_disk(World *world, Machine *machine) {
-    static const char *const prefixes[] = {"segments/", "segments/", "translog/", "translog/", "commit", "node"};
+    static const char *const prefixes[] = {"segments/", "segments/", "translog/",
+                                           "translog/", "commit",    "node"};
     if (!can_wound(world))
         return;
     const char *path = sim_disk_flip(machine->disk, prefixes[world_below(world, COUNT_OF(prefixes))]);
@@ -173,8 +178,26 @@ typedef void Fault(World *world, Machine *machine);
 
 /* The last is for one seed in sixteen, and comes once. */
 static Fault *const faults[] = {
-    crash, crash, crash_in_mid_change, crash_in_mid_change, cut_all_power, stop, pause_machine, partition, partition, reset,
-    flip_on_wire, change_speed, fill_disk, fail_sync, promote, promote_past_primary, forget, wipe, flip_on_disk, force,
+    crash,
+    crash,
+    crash_in_mid_change,
+    crash_in_mid_change,
+    cut_all_power,
+    stop,
+    pause_machine,
+    partition,
+    partition,
+    reset,
+    flip_on_wire,
+    change_speed,
+    fill_disk,
+    fail_sync,
+    promote,
+    promote_past_primary,
+    forget,
+    wipe,
+    flip_on_disk,
+    force,
 };
 
 static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSED) {

@@ -79,7 +79,8 @@ static void deliver(World *world, void *context, uint64_t argument UNUSED) {
     SimLink *end = context;
     Machine *machine = end->machine, *from = end->other->machine;
     if (machine && from && world->cut_until[from->number][machine->number] > world->now) {
-        world_after(world, MIN(world->cut_until[from->number][machine->number] - world->now, 500), deliver, end, 0);
+        world_after(world, MIN(world->cut_until[from->number][machine->number] - world->now, 500), deliver,
+                    end, 0);
         return;
     }
     if (machine && machine_defers(machine, deliver, end, 0))
@@ -98,7 +99,8 @@ static void deliver(World *world, void *context, uint64_t argument UNUSED) {
     do
         if (end->open && end->inbox.count > 0)
             take_packet(world, end);
-    while (end->open && end->inbox.count > 0 && end->inbox.items[0].due <= world->now && world_chance(world, 2));
+    while (end->open && end->inbox.count > 0 && end->inbox.items[0].due <= world->now &&
+           world_chance(world, 2));
     schedule(world, end);
     machine_step(machine);
 }
@@ -106,8 +108,10 @@ static void deliver(World *world, void *context, uint64_t argument UNUSED) {
 static Link *sim_connect(Network *network, const char *address, const LinkEvents *events, void *owner) {
     Machine *machine = OWNER_OF(network, Machine, network);
     SimLink *near = NEW(SimLink), *far = NEW(SimLink);
-    *near = (SimLink){{events, owner, FRAME_MAX}, machine, far, .open = true, .accepted = true, .life = machine->life};
-    *far = (SimLink){{.frame_max = FRAME_MAX_AT_FIRST}, machine_at(machine->world, address), near, .open = true};
+    *near = (SimLink){{events, owner, FRAME_MAX}, machine, far, .open = true, .accepted = true,
+                      .life = machine->life};
+    *far =
+        (SimLink){{.frame_max = FRAME_MAX_AT_FIRST}, machine_at(machine->world, address), near, .open = true};
     memcpy(near->link.peer, address, strlen(address));
     memcpy(far->link.peer, machine->address, sizeof machine->address);
     VEC_PUSH(machine->world->links, near);

@@ -2,7 +2,11 @@
 
 #include "cluster/status.h"
 
-enum { ROUND_MS = 100, NO_PRIMARY_PATIENCE_MS = 1500, RED_PATIENCE_MS = 8000 };
+enum {
+    ROUND_MS = 100,
+    NO_PRIMARY_PATIENCE_MS = 1500,
+    RED_PATIENCE_MS = 8000
+};
 
 Machine *cluster_primary(World *world) {
     Machine *best = NULL;
@@ -17,7 +21,8 @@ Health machine_health(const Machine *machine) {
     const Node *node = machine->node;
     Health health = {0};
     if (node)
-        status_health(&(Standing){node->store, node->primary, node->replica, .waiting = node->waiting}, &health);
+        status_health(&(Standing){node->store, node->primary, node->replica, .waiting = node->waiting},
+                      &health);
     else
         health_lower(&health, HEALTH_RED, "it is down");
     return health;
@@ -25,13 +30,15 @@ Health machine_health(const Machine *machine) {
 
 bool cluster_is_green(World *world) {
     const Machine *primary = cluster_primary(world);
-    for (const Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {
+    for (const Machine *machine = world->machines; machine < world->machines + world->machine_count;
+         machine++) {
         if (!primary || machine_health(machine).level != HEALTH_GREEN ||
             machine->node->store->identity.term != primary->node->store->identity.term)
             return false;
         const Store *store = machine->node->store;
-        if (!machine->config.search_only && (store->identity.log_state != LOG_SOUND ||
-                                             !member_list_find(store_membership(primary->node->store)->now, store->self.id)))
+        if (!machine->config.search_only &&
+            (store->identity.log_state != LOG_SOUND ||
+             !member_list_find(store_membership(primary->node->store)->now, store->self.id)))
             return false;
     }
     return true;
@@ -40,8 +47,10 @@ bool cluster_is_green(World *world) {
 static void on_done(Request *request) {
     Machine *machine = request->context;
     if (!machine_is_dead(machine)) {
-        world_trace(machine->world, machine, "the operator's request: %s", request->error ? request->error->message : "ok");
-        machine->world->counts[request->force ? COUNT_FORCED : COUNT_PROMOTIONS] += !request->error && request->kind == REQUEST_PROMOTE;
+        world_trace(machine->world, machine, "the operator's request: %s",
+                    request->error ? request->error->message : "ok");
+        machine->world->counts[request->force ? COUNT_FORCED : COUNT_PROMOTIONS] +=
+            !request->error && request->kind == REQUEST_PROMOTE;
     }
     request_free(request);
 }
@@ -79,7 +88,8 @@ static Machine *best_log(World *world, const Machine *except) {
     unsigned first = world_below(world, world->machine_count);
     for (unsigned i = 0; i < world->machine_count; i++) {
         Machine *machine = &world->machines[(first + i) % world->machine_count];
-        const Report *report = machine->node && machine != except ? report_new(machine->node->store, &arena) : NULL;
+        const Report *report =
+            machine->node && machine != except ? report_new(machine->node->store, &arena) : NULL;
         if (report && report->votes && (!best || report_outranks(report, best_report))) {
             best = machine;
             best_report = report;

@@ -4,7 +4,11 @@
 #include "sim/nemesis.h"
 #include "sim/operator.h"
 
-enum { FAULTS_MS = 20000, RECOVERY_MS = 90000, POLL_MS = 100 };
+enum {
+    FAULTS_MS = 20000,
+    RECOVERY_MS = 90000,
+    POLL_MS = 100
+};
 
 static void build_cluster(World *world) {
     static const unsigned sizes[] = {1, 2, 3, 3, 3, 3, 3, 4, 5, 5};
@@ -18,7 +22,8 @@ static void build_cluster(World *world) {
     config.inline_size = inline_sizes[world_below(world, COUNT_OF(inline_sizes))];
     config.chunk_size = 256 << world_below(world, 4);
     config.scrub_rate = 400 * KIB;
-    world_trace(world, NULL, "%u members, %u machines, --min-copies %u", members, world->machine_count, config.min_copies);
+    world_trace(world, NULL, "%u members, %u machines, --min-copies %u", members, world->machine_count,
+                config.min_copies);
     for (unsigned i = 0; i < world->machine_count; i++) {
         config.starts_as_primary = i == 0;
         config.search_only = i >= members;
@@ -35,16 +40,19 @@ static char *is_not_green(World *world) {
     if (cluster_is_green(world))
         return NULL;
     Buffer text = {0};
-    for (const Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {
+    for (const Machine *machine = world->machines; machine < world->machines + world->machine_count;
+         machine++) {
         Health health = machine_health(machine);
-        buffer_printf(&text, "%s%s: %s; ", machine->address, machine->node && machine->node->primary ? " (primary)" : "",
+        buffer_printf(&text, "%s%s: %s; ", machine->address,
+                      machine->node && machine->node->primary ? " (primary)" : "",
                       health.level ? health.reason : "green");
     }
     return (char *)buffer_text(&text);
 }
 
 static char *takes_no_writes(World *world) {
-    return world->counts[COUNT_WRITES] > world->writes_when_green ? NULL : xstrdup("no write is acknowledged");
+    return world->counts[COUNT_WRITES] > world->writes_when_green ? NULL
+                                                                  : xstrdup("no write is acknowledged");
 }
 
 static char *has_requests(World *world) {
@@ -58,7 +66,8 @@ static char *differs_from(const Machine *machine, const Snapshot *expected) {
     VEC_EACH (view, expected->views) {
         const View *own = snapshot_find(shown, (*view)->checkpoint->index.id);
         if (!own || checkpoint_compare(own->checkpoint, (*view)->checkpoint) != 0)
-            return xformat("%s is on another checkpoint of [%s]", machine->address, (*view)->checkpoint->index.name);
+            return xformat("%s is on another checkpoint of [%s]", machine->address,
+                           (*view)->checkpoint->index.name);
     }
     return NULL;
 }
@@ -82,7 +91,8 @@ static char *has_leftovers(const Machine *machine) {
         if (!names_file(&store->shown, *name) && !names_file(&store->committed, *name))
             return xformat("%s keeps the file %s", machine->address, *name);
     if (logs.count > 1 || sim_disk_handles(machine->disk) != logs.count)
-        return xformat("%s keeps %zu log files and %zu handles", machine->address, logs.count, sim_disk_handles(machine->disk));
+        return xformat("%s keeps %zu log files and %zu handles", machine->address, logs.count,
+                       sim_disk_handles(machine->disk));
     return sim_disk_has_flip(machine->disk) ? xformat("%s keeps a damaged file", machine->address) : NULL;
 }
 

@@ -37,7 +37,9 @@ static Event take_first(World *world) {
 }
 
 void world_run_until(World *world, Millis end) {
-    enum { EVENTS_MAX = 3000000 };
+    enum {
+        EVENTS_MAX = 3000000
+    };
     while (world->events.count > 0 && world->events.items[0].at <= end) {
         Event event = take_first(world);
         world->now = event.at;

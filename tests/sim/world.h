@@ -5,7 +5,9 @@
 #include "cluster/node.h"
 #include "sim/disk.h"
 
-enum { MACHINES_MAX = 7 };
+enum {
+    MACHINES_MAX = 7
+};
 
 typedef enum {
     COUNT_KILLS,
@@ -42,12 +44,12 @@ typedef struct Machine {
     Network network;
     Logger logger;
 
-    Node *node;         /* NULL while it is down */
-    uint64_t life;      /* counts its starts and ends, so that an event of an earlier life is void */
-    bool dying;         /* nothing that it does gets out any more */
-    bool loses_power;   /* when its disk's fuse blows */
+    Node *node;       /* NULL while it is down */
+    uint64_t life;    /* counts its starts and ends, so that an event of an earlier life is void */
+    bool dying;       /* nothing that it does gets out any more */
+    bool loses_power; /* when its disk's fuse blows */
     Millis paused_until, restart_at;
-    Millis slow_disk;   /* what a job can take */
+    Millis slow_disk; /* what a job can take */
     Millis lane_free[LANE_COUNT];
     VEC(SimJob *) jobs;
 } Machine;
