@@ -16,18 +16,15 @@ static inline void sink_put(BitSink *sink, uint64_t value, unsigned width) {
     sink->used %= 8;
 }
 
-void pack_small(Buffer *out, const uint32_t *values, size_t count, unsigned width) {
-    size_t size = packed_size(count, width), i = 0;
-    if (size == 0)
-        return;
-    BitSink sink = {buffer_reserve(out, size + PACKING_WRITE_SLACK)};
+static void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *packed) {
+    BitSink sink = {packed};
+    size_t i = 0;
     for (; width <= 14 && i + 4 <= count; i += 4) {
         uint64_t low = values[i] | values[i + 1] << width, high = values[i + 2] | values[i + 3] << width;
         sink_put(&sink, low | high << 2 * width, 4 * width);
     }
     for (; i < count; i++)
         sink_put(&sink, values[i], width);
-    out->length += size;
 }
 
 void pack_large(Buffer *out, const uint64_t *values, size_t count, unsigned width) {
@@ -68,7 +65,7 @@ static size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_portable(void) {
-    static const Packing packing = {"portable", unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"portable", pack, unpack, unpack_sums, match, list_bits};
     return &packing;
 }
 

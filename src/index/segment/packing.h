@@ -7,7 +7,7 @@
 enum {
     PACKING_LANES = 16,      /* a kernel writes its count rounded up to this */
     PACKING_READ_SLACK = 64, /* and may read so many bytes past its input */
-    PACKING_WRITE_SLACK = 8,
+    PACKING_WRITE_SLACK = 16,
 };
 
 static inline unsigned bit_width(uint64_t value) {
@@ -22,13 +22,13 @@ static inline uint32_t packed_get(const uint8_t *packed, unsigned width, size_t 
     return (uint32_t)(load_u64(packed + bit / 8) >> bit % 8 & ((1ULL << width) - 1));
 }
 
-/* Appends values that fit in `width` bits. */
-void pack_small(Buffer *out, const uint32_t *values, size_t count, unsigned width);
-/* `width` is at most 56, or else 64. */
+/* Appends values that fit in `width` bits, which is at most 56, or else 64. */
 void pack_large(Buffer *out, const uint64_t *values, size_t count, unsigned width);
 
 typedef struct {
     const char *name;
+    /* The values fit in `width` bits. `packed` has room for PACKING_WRITE_SLACK bytes more than they take. */
+    void (*pack)(const uint32_t *values, size_t count, unsigned width, uint8_t *packed);
     /* out[i] = base + value[i] */
     void (*unpack)(const uint8_t *packed, unsigned width, size_t count, uint32_t base, uint32_t *out);
     /* out[i] = base + (value[0] + 1) + ... + (value[i] + 1) */

@@ -33,6 +33,27 @@ KERNEL __m256i load_values(const Lanes *lanes, const uint8_t *packed) {
                             lanes->mask);
 }
 
+/* Joins neighbours until each half of the vector has its four values in one word. */
+KERNEL void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *packed) {
+    if (width > 16 || width == 0) {
+        packing_portable()->pack(values, count, width, packed);
+        return;
+    }
+    __m256i numbers = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), low_half = _mm256_set1_epi64x(UINT32_MAX);
+    __m256i once = _mm256_set1_epi64x(width), twice = _mm256_add_epi64(once, once);
+    for (size_t i = 0; i < count; i += 8, packed += width) {
+        __m256i present = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)MIN(count - i, (size_t)8)), numbers);
+        __m256i ones = _mm256_maskload_epi32((const int *)values + i, present);
+        __m256i twos = _mm256_or_si256(_mm256_and_si256(ones, low_half),
+                                       _mm256_sllv_epi64(_mm256_srli_epi64(ones, 32), once));
+        __m256i fours = _mm256_or_si256(twos, _mm256_sllv_epi64(_mm256_srli_si256(twos, 8), twice));
+        uint64_t first = (uint64_t)_mm256_extract_epi64(fours, 0),
+                 second = (uint64_t)_mm256_extract_epi64(fours, 2);
+        store_u64(packed, first | second << (4 * width - 1) << 1);
+        store_u64(packed + 8, second >> (64 - 4 * width));
+    }
+}
+
 KERNEL void unpack(const uint8_t *packed, unsigned width, size_t count, uint32_t base, uint32_t *out) {
     if (width > WIDTH_MAX) {
         packing_portable()->unpack(packed, width, count, base, out);
@@ -94,7 +115,7 @@ KERNEL size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_avx2(void) {
-    static const Packing packing = {"avx2", unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"avx2", pack, unpack, unpack_sums, match, list_bits};
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") ? &packing : NULL;
 }
 #else

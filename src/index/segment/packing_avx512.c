@@ -36,6 +36,11 @@ KERNEL __m512i load_values(const Lanes *lanes, const uint8_t *packed) {
     return _mm512_and_si512(_mm512_srlv_epi32(spread, lanes->shifts), lanes->mask);
 }
 
+/* Wider vectors gain nothing here. */
+static void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *packed) {
+    packing_avx2()->pack(values, count, width, packed);
+}
+
 KERNEL void unpack(const uint8_t *packed, unsigned width, size_t count, uint32_t base, uint32_t *out) {
     if (width > WIDTH_MAX) {
         packing_portable()->unpack(packed, width, count, base, out);
@@ -103,7 +108,7 @@ KERNEL size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_avx512(void) {
-    static const Packing packing = {"avx512", unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"avx512", pack, unpack, unpack_sums, match, list_bits};
     bool supported = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi") &&
                      __builtin_cpu_supports("avx512vbmi2");
     return supported ? &packing : NULL;

@@ -26,6 +26,12 @@ static unsigned widest(const uint32_t *values, size_t count) {
     return bit_width((uint32_t)(all | all >> 32));
 }
 
+static void pack_small(Buffer *out, const uint32_t *values, size_t count, unsigned width) {
+    size_t size = packed_size(count, width);
+    packing_best()->pack(values, count, width, buffer_reserve(out, size + PACKING_WRITE_SLACK));
+    out->length += size;
+}
+
 static void write_chunk(PostingsWriter *writer, const uint32_t *gaps, size_t count) {
     unsigned width = widest(gaps, count);
     buffer_append_u8(&writer->positions, (uint8_t)width);
