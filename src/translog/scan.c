@@ -25,9 +25,8 @@ void generation_note(Generation *generation, const Record *record) {
 
 typedef struct {
     LogScan *scan;
-    bool skipped;    /* there are unreadable bytes after the last record taken */
-    bool broken;     /* a record that the commit does not cover is missing */
-    Position proven; /* the log is known to have been on disk up to here */
+    bool skipped; /* there are unreadable bytes after the last record taken */
+    bool broken;  /* a record that the commit does not cover is missing */
 } Scanner;
 
 static void forget_generations(LogScan *scan) {
@@ -94,7 +93,7 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
             return error_new(ERROR_IO, "it has format version %u, and this program reads version %u",
                              header.version, RECORD_VERSION);
         if (has_header)
-            scanner->proven = MAX(scanner->proven, header.synced);
+            scanner->scan->synced = MAX(scanner->scan->synced, header.synced);
         if (has_header && header.length <= left - RECORD_HEADER_SIZE) {
             Record record = {header.type, header.position,
                              slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
@@ -102,14 +101,14 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
             if (sound)
                 take_record(scanner, generation, at, &record);
             else if (!may_be_torn(bytes, at, RECORD_HEADER_SIZE + header.length))
-                scanner->proven = MAX(scanner->proven, header.position);
+                scanner->scan->synced = MAX(scanner->scan->synced, header.position);
             scanner->skipped |= !sound;
             at += RECORD_HEADER_SIZE + header.length;
             expected = header.position + 1;
             continue;
         }
         if (!has_header && expected && is_damaged_header(bytes, at, expected))
-            scanner->proven = MAX(scanner->proven, expected);
+            scanner->scan->synced = MAX(scanner->scan->synced, expected);
         scanner->skipped = true;
         expected = 0;
         const uint8_t *next = memmem(bytes.data + at + 1, left - 1, RECORD_MAGIC, 4);
@@ -156,11 +155,11 @@ Error *log_scan(Disk *disk, LogScan *scan) {
     }
     /* Writes that were never synced reach the disk in any order, so a readable record beyond a break
      * proves nothing by being there. */
-    if (scanner.proven > scan->end)
+    if (scan->synced > scan->end)
         scan->tail = TAIL_DAMAGED;
     else if (scanner.skipped || scanner.broken)
         scan->tail = TAIL_TORN;
-    scan->highest = MAX(scan->highest, scanner.proven);
+    scan->highest = MAX(scan->highest, scan->synced);
     return NULL;
 }
 

@@ -40,6 +40,7 @@ typedef struct {
     /* Out: the log holds the records after `start`, up to `end`, and `start <= base <= end`. */
     Position start, end;
     LogTail tail;
+    Position synced;  /* the log is known to have been on disk up to here */
     Position highest; /* of any readable record */
     VEC(Generation) generations;
     VEC(Position) useless; /* the names of the files that hold nothing of the log */

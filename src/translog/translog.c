@@ -77,25 +77,6 @@ static Error *shorten(LogFile *file) {
     return file->disk->sync(file->disk, file->handle);
 }
 
-Error *translog_open(Runtime *runtime, LogScan *scan, size_t generation_size, Translog **opened) {
-    Translog *log = NEW(Translog);
-    /* What a killed process wrote reads back without being on disk, so nothing counts as durable yet. */
-    *log = (Translog){runtime,          runtime->disk,         generation_size, .start = scan->start,
-                      .end = scan->end, .durable = scan->start};
-    Error *error = NULL;
-    for (size_t i = scan->useless.count; i-- > 0 && !error;)
-        error = remove_durably(log->disk, scan->useless.items[i]);
-    for (size_t i = 0; i < scan->generations.count && !error; i++)
-        error = add_file(log, &scan->generations.items[i], DISK_UPDATE);
-    if (!error && scan->tail != TAIL_WHOLE && last_file(log))
-        error = shorten(last_file(log));
-    if (error)
-        translog_close(log);
-    else
-        *opened = log;
-    return error_wrap(error, "translog");
-}
-
 void translog_close(Translog *log) {
     if (!log)
         return;
@@ -179,16 +160,6 @@ static Error *write_record(Translog *log, LogFile *file, const Record *record) {
     return log->disk->write(log->disk, file->handle, offset + RECORD_HEADER_SIZE, record->body);
 }
 
-static Error *drop_after(Translog *log, Position position);
-
-/* The kernel may go on showing pages that it has given up writing. They are taken away, lest the next start
- * of the process count them as logged. */
-static void fail_unsynced(Translog *log, Error *error) {
-    if (error && !log->failure && !log->closed)
-        error_free(drop_after(log, log->durable));
-    error_free(fail(log, error));
-}
-
 Error *translog_append(Translog *log, const Record *record) {
     ASSERT(record->position == log->end + 1 && record->body.length <= RECORD_BODY_MAX);
     TRY(error_copy(log->failure));
@@ -198,7 +169,7 @@ Error *translog_append(Translog *log, const Record *record) {
     file->dirty = true;
     Error *error = write_record(log, file, record);
     if (error) {
-        fail_unsynced(log, shorten(file));
+        error_free(fail(log, shorten(file)));
         return error_wrap(error, "translog");
     }
     generation_note(&file->generation, record);
@@ -237,6 +208,46 @@ static Error *find_offset(const LogFile *file, Position position, uint64_t *offs
     }
     *offset = mark.offset;
     return NULL;
+}
+
+/* After a failed fsync, Linux goes on showing pages that it has given up writing, and later fsyncs pass them
+ * over. So what an earlier process is not known to have synced is written again, to be synced for real. */
+static Error *write_again(Translog *log, Position synced) {
+    AUTO_BUFFER buffer = {0};
+    VEC_EACH (slot, log->files) {
+        const LogFile *file = *slot;
+        if (file->generation.last <= synced)
+            continue;
+        for (uint64_t at = mark_for(&file->generation, synced + 1).offset; at < file->generation.size;) {
+            size_t length = MIN(file->generation.size - at, MIB);
+            uint8_t *bytes = buffer_reserve(&buffer, length);
+            TRY(log->disk->read(log->disk, file->handle, at, bytes, length));
+            TRY(log->disk->write(log->disk, file->handle, at, slice_of(bytes, length)));
+            at += length;
+        }
+    }
+    return NULL;
+}
+
+Error *translog_open(Runtime *runtime, LogScan *scan, size_t generation_size, Translog **opened) {
+    Translog *log = NEW(Translog);
+    /* What a killed process wrote reads back without being on disk, so nothing counts as durable yet. */
+    *log = (Translog){runtime,          runtime->disk,         generation_size, .start = scan->start,
+                      .end = scan->end, .durable = scan->start};
+    Error *error = NULL;
+    for (size_t i = scan->useless.count; i-- > 0 && !error;)
+        error = remove_durably(log->disk, scan->useless.items[i]);
+    for (size_t i = 0; i < scan->generations.count && !error; i++)
+        error = add_file(log, &scan->generations.items[i], DISK_UPDATE);
+    if (!error && scan->tail != TAIL_WHOLE && last_file(log))
+        error = shorten(last_file(log));
+    if (!error)
+        error_free(fail(log, write_again(log, scan->synced)));
+    if (error)
+        translog_close(log);
+    else
+        *opened = log;
+    return error_wrap(error, "translog");
 }
 
 void log_cursor_free(LogCursor *cursor) {
@@ -315,7 +326,7 @@ static void finish_sync(void *context) {
     AUTO_FREE SyncJob *job = context;
     Translog *log = job->log;
     log->syncing = NULL;
-    fail_unsynced(log, job->error);
+    error_free(fail(log, job->error));
     if (!log->failure)
         log->durable = MAX(log->durable, job->end);
     VEC_EACH (file, job->files)

@@ -13,7 +13,8 @@ typedef struct {
     Buffer cached, stored;
     VEC(bool) dirty; /* by sector */
     unsigned users;  /* entries and handles */
-    bool flipped;
+    uint8_t flipped; /* the bit, or 0 */
+    size_t flipped_at;
 } Inode;
 
 typedef struct {
@@ -30,7 +31,7 @@ struct SimDisk {
     VEC(Inode *) handles;
     size_t mappings;
     unsigned fuse;
-    bool dead, full, fails_sync;
+    bool dead, full, fails_sync, hides_flips;
 };
 
 static uint64_t below(SimDisk *disk, uint64_t bound) {
@@ -167,11 +168,14 @@ static Error *sim_size(Disk *seam, int handle, uint64_t *size) {
 }
 
 static Error *sim_read(Disk *seam, int handle, uint64_t offset, void *into, size_t length) {
-    const Buffer *cached = &inode_of(seam, handle)->cached;
+    const Inode *inode = inode_of(seam, handle);
+    const Buffer *cached = &inode->cached;
     if (offset + length > cached->length)
         return error_new(ERROR_DAMAGED, "the file ends early");
     if (length)
         memcpy(into, cached->data + offset, length);
+    if (((SimDisk *)seam)->hides_flips && inode->flipped_at - offset < length)
+        ((uint8_t *)into)[inode->flipped_at - offset] ^= inode->flipped;
     return NULL;
 }
 
@@ -180,7 +184,7 @@ static Error *sim_write(Disk *seam, int handle, uint64_t offset, Slice bytes) {
     Inode *inode = inode_of(seam, handle);
     bool was_dead = disk->dead;
     Error *error = begin_change(disk);
-    if (!error && disk->full)
+    if (!error && disk->full && offset + bytes.length > inode->cached.length)
         error = error_from_errno(ENOSPC, "write");
     size_t length = bytes.length;
     if (error) {
@@ -191,6 +195,7 @@ static Error *sim_write(Disk *seam, int handle, uint64_t offset, Slice bytes) {
         resize(&inode->cached, MAX(inode->cached.length, offset + length));
         memcpy(inode->cached.data + offset, bytes.data, length);
         mark_dirty(inode, offset, offset + length);
+        inode->flipped = inode->flipped_at - offset < length ? 0 : inode->flipped;
     }
     return error;
 }
@@ -379,8 +384,13 @@ const char *sim_disk_flip(SimDisk *disk, const char *prefix) {
     uint8_t bit = (uint8_t)(1 << below(disk, 8));
     inode->stored.data[at] ^= bit;
     inode->cached.data[at] ^= bit;
-    inode->flipped = true;
+    inode->flipped = bit;
+    inode->flipped_at = at;
     return chosen->path;
+}
+
+void sim_disk_hide_flips(SimDisk *disk, bool hides) {
+    disk->hides_flips = hides;
 }
 
 bool sim_disk_has_flip(const SimDisk *disk) {

@@ -23,6 +23,8 @@ void sim_disk_fail_next_sync(SimDisk *disk, bool fails);
 /* Flips one bit of one file whose path starts so, and returns that path, or NULL. Mappings that exist keep
  * the good bytes, as a page cache would. */
 const char *sim_disk_flip(SimDisk *disk, const char *prefix);
+/* Meanwhile reads give each file's last flipped bit as it was written: for the model. */
+void sim_disk_hide_flips(SimDisk *disk, bool hides);
 /* Whether a file with such a bit still has a name. Logs are left out: they are cut, not replaced. */
 bool sim_disk_has_flip(const SimDisk *disk);
 

@@ -147,7 +147,9 @@ void model_learn(Model *model, Machine *machine) {
     while (!model->world->forced && !store_failure(store) &&
            cursor.position < MIN(end, model_end(model) + 1)) {
         Record record;
+        sim_disk_hide_flips(machine->disk, true);
         AUTO(Error) *error = translog_read(store->log, &cursor, &record);
+        sim_disk_hide_flips(machine->disk, false);
         if (error)
             return;
         uint64_t checksum = checksum_of(record.body) + record.type;

@@ -207,7 +207,7 @@ static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSE
     Machine *wounded = nemesis->wounded;
     bool restarted = wounded && (!nemesis->holding_off || wounded->life != nemesis->wounded_life);
     if (restarted && cluster_is_green(world) && !sim_disk_has_flip(wounded->disk))
-        wound(world, NULL, false);
+        *nemesis = (Nemesis){nemesis->enabled, nemesis->pace};
     unsigned kind;
     do
         kind = world_below(world, COUNT_OF(faults));

@@ -201,7 +201,7 @@ static Error *fail_to_sync(Disk *disk UNUSED, int handle UNUSED) {
     return error_new(ERROR_SYNC, "fsync: Input/output error");
 }
 
-Test(translog, a_failed_fsync_is_final_and_takes_its_records_away) {
+Test(translog, a_failed_fsync_is_final) {
     AUTO(TestRuntime) *test = test_runtime_new(1);
     Disk *disk = test->runtime.disk, sound = *disk;
     Translog *log = open_log(test, 0, NULL);
@@ -215,5 +215,17 @@ Test(translog, a_failed_fsync_is_final_and_takes_its_records_away) {
     cr_assert_eq(translog_durable(log), 1);
     ASSERT_FAILS(translog_append(log, &(Record){RECORD_FILLER, translog_end(log) + 1}), ERROR_SYNC, "fsync");
     translog_close(log);
-    expect_scan(test, TAIL_WHOLE, 1, 0);
+}
+
+Test(translog, a_failed_fsync_after_a_restart_loses_no_earlier_record) {
+    AUTO(TestRuntime) *test = test_runtime_new(1);
+    write_log(test, 7, 0);
+    Disk *disk = test->runtime.disk, sound = *disk;
+    Translog *log = open_log(test, 0, NULL);
+    disk->sync = fail_to_sync;
+    sync_log(test, log);
+    *disk = sound;
+    cr_assert(translog_failure(log));
+    translog_close(log);
+    expect_scan(test, TAIL_WHOLE, 7, 0);
 }
