@@ -1,3 +1,2 @@
 nrtctl = executable('nrtctl', 'check.c', 'forget.c', 'http.c', 'main.c', 'output.c', 'promote.c', 'status.c',
-                    dependencies: [core, dependency('libcurl', version: '>=7.85')], install: false,
-                    build_by_default: false)
+                    dependencies: [core, dependency('libcurl', version: '>=7.85')], install: true)
