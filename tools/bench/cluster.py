@@ -59,6 +59,11 @@ class Client:
             raise RuntimeError(f"{method} {target}: {status} {reply[:300]!r}")
         return json.loads(reply)
 
+    def bulk(self, index: str, body: bytes) -> None:
+        status, reply = self.raw("POST", f"/{index}/_bulk", body)
+        if status != 200 or b'"errors":false' not in reply[:200].replace(b" ", b""):
+            raise RuntimeError(f"bulk failed: {status} {reply[:300]!r}")
+
 
 class Node:
     def __init__(self, command: list[str], data: Path) -> None:

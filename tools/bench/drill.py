@@ -50,9 +50,7 @@ def load(primary: Node, index: str, bodies: list[bytes], progress: Callable[[int
     def send(body: bytes) -> None:
         if not hasattr(local, "client"):
             local.client = Client(primary.http)
-        status, reply = local.client.raw("POST", f"/{index}/_bulk", body)
-        if status != 200 or b'"errors":false' not in reply[:200]:
-            raise RuntimeError(f"bulk failed: {status} {reply[:300]!r}")
+        local.client.bulk(index, body)
 
     with ThreadPoolExecutor(2) as pool:
         for done, _ in enumerate(pool.map(send, bodies), 1):
