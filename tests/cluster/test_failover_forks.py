@@ -1,0 +1,154 @@
+"""Histories that part: a forced promotion, and a primary that comes back with less than it had."""
+
+import shutil
+
+import pytest
+
+from support import nrtctl, wait_for
+from support.failover import (assert_all_have, heal, kill, members_of, numbered, refused_promotion, sources_of, start,
+                              wait_green, wait_health)
+from support.failover_gate import FRAME
+
+
+def fork(cluster, trimmed=False):
+    """c is forcibly promoted without writes that the dead a and b have committed. Returns the nodes, what c
+    has, and what was cut off."""
+    a, b, c = start(cluster, gated=True)
+    a.bulk("docs", numbered(0, 5), refresh=True)
+    a.proxy.bar(c)
+    cut_off = numbered(5, 155, text="x" * 10000) if trimmed else numbered(5, 10, text='a "quoted"\nline é')
+    a.bulk("docs", cut_off)
+    a.call("DELETE", "/docs/_doc/0")
+    a.bulk("forked", numbered(0, 1))
+    a.call("POST", "/_flush")
+    wait_for(lambda: b.status()["commit_position"] == a.status()["log"]["position"], "the replica to commit")
+    if trimmed:
+        wait_for(lambda: not any((b.data / "translog").iterdir()), "the log to be trimmed")
+    kill(a, b)
+    heal(a)
+    refused_promotion(c)
+    assert cluster.promote(c, force=True) is c and members_of(c) == {c.address}
+    c.bulk("docs", numbered(1000, 1003))
+    return (a, b, c), numbered(0, 5) | numbered(1000, 1003), cut_off
+
+
+def load_salvage(node, into):
+    files = sorted((node.data / "salvage").iterdir())
+    for path in files:
+        assert path.name in node.log()
+        assert not into.call("POST", "/_bulk?refresh=true", path.read_bytes())["errors"]
+    return files
+
+
+def test_nodes_ahead_of_a_forced_primary_follow_it_and_save_what_it_cut_off(cluster):
+    (a, b, c), kept, cut_off = fork(cluster)
+    assert_all_have(cluster, [c, b.start(), a.start()], kept)
+    wait_green(a, b, c)
+    assert [node.request("GET", "/forked").status for node in (a, b, c)] == [404] * 3
+
+    (of_replica,), (of_primary,) = load_salvage(b, into=c), load_salvage(a, into=c)
+    assert of_replica.read_bytes() == of_primary.read_bytes()
+    del kept["0"]
+    assert_all_have(cluster, [c, a, b], kept | cut_off)
+    assert_all_have(cluster, [c, a, b], numbered(0, 1), "forked")
+
+
+def test_writes_cut_off_by_force_are_saved_also_when_only_segments_have_them(cluster):
+    (_, b, c), kept, cut_off = fork(cluster, trimmed=True)
+    assert_all_have(cluster, [c, b.start()], kept)
+    load_salvage(b, into=c)
+    assert sources_of(c).items() >= cut_off.items()
+
+
+def test_a_replica_killed_while_it_drops_its_fork_still_follows(cluster):
+    (_, b, c), kept, cut_off = fork(cluster)
+    c.proxy.withhold(FRAME.ANNOUNCEMENT)
+    b.start()
+    wait_for(lambda: "forced promotion ends what this node had" in b.log(), "the replica to meet the new primary")
+    b.kill()
+    check = nrtctl("check", b.data)
+    assert check.returncode == 0, check
+    heal(c)
+    assert_all_have(cluster, [c, b.start()], kept)
+
+    # The fork is gone from its disk too.
+    kill(b, c)
+    assert sources_of(b.start()).keys() <= kept.keys()
+    assert_all_have(cluster, [c.start(), b], kept)
+    load_salvage(b, into=c)
+    assert sources_of(c).items() >= cut_off.items()
+
+
+def test_a_primary_that_still_runs_gives_way_to_a_forced_one(cluster):
+    a, b = start(cluster, 2, gated=True)
+    a.bulk("docs", numbered(0, 2), refresh=True)
+    a.proxy.bar(b)
+    b.proxy.bar(a)
+    cluster.promote(b, force=True).put("docs", 2, {"n": 2})
+    a.put("docs", 3, {"n": 3}, refresh=True)
+    heal(a, b)
+    assert_all_have(cluster, [b, a], numbered(0, 3))
+    load_salvage(a, into=b)
+    assert_all_have(cluster, [b, a], numbered(0, 4))
+
+
+def test_replicas_refuse_a_primary_on_an_empty_folder_and_keep_their_data(cluster):
+    a, b, c = start(cluster)
+    a.bulk("docs", numbered(0, 5), refresh=True)
+    a.kill()
+    shutil.rmtree(a.data)
+    a.start().put("docs", "stray", {"n": 9}, refresh=True)
+    ids = [node.status()["cluster_id"] for node in (a, b)]
+    for node in (b, c):
+        reason = wait_health(node, "red", ids[0])["reason"]
+        assert ids[1] in reason and sources_of(node) == numbered(0, 5)
+    assert_all_have(cluster, [cluster.promote(b, c, to=b), c], numbered(0, 5))
+
+
+def roll_back(cluster, count, text=""):
+    """Leaves the primary stopped, on a copy of its folder that lacks the last of the documents returned."""
+    primary, *replicas = nodes = start(cluster, count)
+    primary.bulk("docs", numbered(0, 5))
+    primary.terminate()
+    copy = shutil.copytree(primary.data, cluster.folder / "copy")
+    cluster.wait_in_sync(primary.start(), *replicas)
+    primary.bulk("docs", numbered(5, 155, text=text), refresh=True)
+    primary.call("POST", "/docs/_flush")
+    for node in replicas if text else []:
+        wait_for(lambda: not any((node.data / "translog").iterdir()), "the log to be trimmed")
+    primary.kill()
+    shutil.rmtree(primary.data)
+    copy.rename(primary.data)
+    return nodes, numbered(0, 5) | numbered(5, 155, text=text)
+
+
+def test_a_primary_on_an_old_copy_takes_the_rest_from_a_replicas_log(cluster):
+    nodes, documents = roll_back(cluster, 3)
+    nodes[0].start()
+    assert_all_have(cluster, nodes, documents)
+
+
+def test_a_primary_on_a_copy_older_than_any_log_waits_and_says_whom_to_promote(cluster):
+    (a, b, c), documents = roll_back(cluster, 3, text="x" * 10000)
+    wait_health(a.start(), "red", "promote that node instead")
+    for node in (b, c):
+        wait_health(node, "red", "lacks writes")
+        assert sources_of(node) == documents
+    primary = cluster.promote(a, b, c)
+    assert primary is not a
+    assert_all_have(cluster, [primary, a, b, c], documents)
+
+
+@pytest.mark.parametrize("writes", [0, 10], ids=["shorter", "longer"])
+def test_a_replica_refuses_an_old_copy_that_went_on_without_it(cluster, writes):
+    (a, b), documents = roll_back(cluster, 2)
+    b.terminate()
+    wait_health(a.start(), "yellow")
+    for n in range(writes):
+        a.put("docs", f"stray{n}", {"n": 1000 + n})
+    wait_health(b.start(), "red", "old copy of its folder")
+    assert sources_of(b) == documents
+    wait_for(lambda: "it refuses this primary" in a.log(), "the primary to log the refusal")
+
+    a.terminate()
+    assert_all_have(cluster, [cluster.promote(b, force=True), a.start()], documents)
