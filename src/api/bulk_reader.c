@@ -135,7 +135,8 @@ Error *bulk_reader_next(BulkReader *reader, Arena *arena, BulkAction *action) {
     Slice line = {0}, source = {0};
     text_split(&reader->rest, '\n', &line);
     size_t number = ++reader->line;
-    AUTO(Error) *malformed = read_action_line(line, arena, action);
+    /* Files that were joined each bring their mark. */
+    AUTO(Error) *malformed = read_action_line(text_skip_mark(line), arena, action);
     if (!malformed && action->write.kind != WRITE_DELETE) {
         reader->line++;
         if (!text_split(&reader->rest, '\n', &source))
@@ -143,10 +144,13 @@ Error *bulk_reader_next(BulkReader *reader, Arena *arena, BulkAction *action) {
     }
     if (malformed) {
         error_free(TAKE(action->error));
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "Malformed action/metadata line [%zu], %s", number,
-                         malformed->message);
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT, "Malformed action/metadata line [%zu], %s%s", number, malformed->message,
+            reader->source_was_blank ? "; a blank line before it took the place of a source" : "");
     }
+    source = text_trim(source);
+    reader->source_was_blank = action->write.kind != WRITE_DELETE && !source.length;
     if (!action->error)
-        action->error = read_source_line(text_trim(source), arena, action);
+        action->error = read_source_line(source, arena, action);
     return NULL;
 }

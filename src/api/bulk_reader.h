@@ -8,6 +8,7 @@ typedef struct {
     size_t line;               /* how many have been read */
     Slice index;               /* for actions that name none; `data` may be NULL */
     const SourceFilter *shown; /* likewise */
+    bool source_was_blank;     /* of the action before */
 } BulkReader;
 
 /* Its slices point into the body, or into the arena. */

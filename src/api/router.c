@@ -111,6 +111,8 @@ static Error *check_body(const HttpRequest *request, BodyRule rule) {
                          request->method_name, SLICE_ARGS(request->path));
     if ((rule == BODY_REQUIRED || rule == BODY_DOCUMENTS) && !body.length)
         return error_new(ERROR_PARSING, "request body is required");
+    if (text_is_wide(request->body))
+        return error_new(ERROR_PARSING, "the request body looks like UTF-16 or UTF-32, but must be UTF-8");
     if (rule != BODY_DOCUMENTS && body.length > TREE_BODY_MAX)
         return error_new(ERROR_TOO_LARGE, "a body without documents may have at most %zu bytes",
                          TREE_BODY_MAX);
@@ -135,7 +137,9 @@ static Error *dispatch(Call *call, bool *pretty) {
 }
 
 void router_handle(Api *api, const HttpRequest *request, HttpResponse *response) {
-    Call call = {.api = api, .request = request, .response = response, .out = &response->body};
+    HttpRequest unmarked = *request;
+    unmarked.body = text_skip_mark(request->body);
+    Call call = {.api = api, .request = &unmarked, .response = response, .out = &response->body};
     bool pretty = false;
     AUTO(Error) *error = dispatch(&call, &pretty);
     if (error)

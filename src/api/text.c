@@ -112,3 +112,14 @@ bool text_is_utf8(Slice text) {
     }
     return true;
 }
+
+Slice text_skip_mark(Slice text) {
+    bool is_marked = text.length >= 3 && !memcmp(text.data, "\xef\xbb\xbf", 3);
+    return is_marked ? slice_of(text.data + 3, text.length - 3) : text;
+}
+
+bool text_is_wide(Slice text) {
+    /* JSON starts with an ASCII character, so one of its first two bytes is then zero. */
+    return text.length >= 2 && (!text.data[0] || !text.data[1] || !memcmp(text.data, "\xff\xfe", 2) ||
+                                !memcmp(text.data, "\xfe\xff", 2));
+}

@@ -10,6 +10,10 @@ MUST_USE Error *text_unescape(Slice escaped, bool is_query, Arena *arena, Slice 
 bool text_split(Slice *rest, char separator, Slice *part);
 /* Without JSON's white space at either end. */
 Slice text_trim(Slice text);
+/* Without the UTF-8 byte-order mark that Windows programs start a file with. */
+Slice text_skip_mark(Slice text);
+/* Whether JSON text is in UTF-16 or UTF-32, with a byte-order mark or without. */
+bool text_is_wide(Slice text);
 /* The place of `word` in a list with spaces between, or -1. */
 int text_find_word(const char *words, Slice word);
 /* In `pattern`, '*' stands for any run of characters. */

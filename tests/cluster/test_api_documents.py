@@ -127,3 +127,22 @@ def test_an_oversized_body_gets_its_413(cluster):
         assert failure(node.request("POST", "/books/_bulk", body, headers)) == (413, "content_too_large_exception")
     assert failure(node.request("POST", "/_search", {"x": "y" * 2**23})) == (413, "content_too_large_exception")
     assert node.call("GET", "/_all") == {}
+
+
+def test_files_saved_on_windows_are_read_like_any_other(node):
+    files = [lines({"index": {"_id": number}}, '{"title": "Café"}').replace("\n", "\r\n") for number in (1, 2)]
+    assert not node.call("POST", "/books/_bulk", b"".join(file.encode("utf-8-sig") for file in files))["errors"]
+    node.call("PUT", "/books/_doc/3?refresh=true", '{"title": "Café"}'.encode("utf-8-sig"))
+    reply = node.request("POST", "/books/_search", '{"query": {"match": {"title": "café"}}}'.encode("utf-8-sig"))
+    assert reply.text.count('"_source":{"title": "Café"}}') == 3
+
+
+def test_a_bulk_in_another_form_is_refused_with_the_cause(node):
+    body = lines({"index": {}}, {"title": "Emma"})
+    causes = {body.encode(encoding): "must be UTF-8" for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32")}
+    causes[body.replace("\n", "\r")] = "a carriage return alone ends no line"
+    causes[body.replace("\n", "\n \n")] = "a blank line before it took the place of a source"
+    for sent, cause in causes.items():
+        reply = node.request("POST", "/books/_bulk", sent)
+        assert reply.status == 400 and cause in reply.json["error"]["reason"], reply
+    assert node.request("HEAD", "/books").status == 404

@@ -221,8 +221,10 @@ Error *handle_bulk(Call *call) {
     if (call->index)
         reader.index = slice_from_text(call->index);
     TRY(read_source_params(&call->params, &call->arena, &reader.shown));
-    if (reader.rest.data[reader.rest.length - 1] != '\n')
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "The bulk request must be terminated by a newline [\\n]");
+    uint8_t last = reader.rest.data[reader.rest.length - 1];
+    if (last != '\n')
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "The bulk request must be terminated by a newline [\\n]%s",
+                         last == '\r' ? "; a carriage return alone ends no line" : "");
     TRY(survey(&bulk, reader));
     run_actions(&bulk, reader);
     wrap_items(call->out, clock_now() - began, bulk.has_errors);
