@@ -6,7 +6,7 @@ import pytest
 
 from support import holds_for, wait_for
 from support.failover import (CONFLICT, NO_REFRESH, assert_all_have, error_of, heal, isolate, log_end, numbered,
-                              sources_of, start)
+                              sources_of, start, wait_health)
 from support.failover_gate import FRAME
 
 
@@ -114,3 +114,15 @@ def test_a_refresh_shows_nothing_anywhere_before_the_write_is_acknowledged(clust
     cluster.promote(c, *rest, to=c).put("docs", 2, {"n": 2})
     heal(*nodes)
     assert_all_have(cluster, [c, b, a.start(), *rest], {"0": {"n": 0}, "2": {"n": 2}})
+
+
+def test_a_paused_primary_that_nobody_replaced_goes_on_in_its_term(cluster):
+    a, b, c = start(cluster)
+    a.pause()
+    for node in (b, c):
+        wait_health(node, "red", "no primary")
+    write = send(b, "PUT", "/docs/_doc/0", '{"n": 0}')
+    a.resume()
+    assert write() == 201
+    assert_all_have(cluster, [a, b, c], numbered(0, 1))
+    assert a.status()["term"] == 1

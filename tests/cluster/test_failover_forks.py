@@ -6,7 +6,7 @@ import pytest
 
 from support import nrtctl, wait_for
 from support.failover import (assert_all_have, heal, kill, members_of, numbered, refused_promotion, sources_of, start,
-                              wait_green, wait_health)
+                              wait_green, wait_health, wait_primary)
 from support.failover_gate import FRAME
 
 
@@ -90,6 +90,32 @@ def test_a_primary_that_still_runs_gives_way_to_a_forced_one(cluster):
     assert_all_have(cluster, [b, a], numbered(0, 3))
     load_salvage(a, into=b)
     assert_all_have(cluster, [b, a], numbered(0, 4))
+
+
+@pytest.mark.parametrize("missed_terms", [1, 2])
+def test_forcing_a_node_that_missed_terms_ends_in_one_primary_and_drops_nothing(cluster, missed_terms):
+    """The forced term is then no higher than that of the nodes which come back."""
+    a, b, c = nodes = start(cluster)
+    a.bulk("docs", numbered(0, 5), refresh=True)
+    c.terminate()
+    for target in (b, a)[:missed_terms]:
+        cluster.promote(a, b, to=target)
+    a.bulk("docs", numbered(5, 10), refresh=True)
+    kill(a, b)
+    cluster.promote(c.start(), force=True).bulk("docs", numbered(10, 15), refresh=True)
+    a.start()
+    b.start()
+
+    def one_primary():
+        named = [node.status()["primary"] for node in nodes]
+        return all(named) and len({primary["node_id"] for primary in named}) == 1
+
+    wait_for(one_primary, "all to follow one primary")
+    primary = wait_primary(*nodes)
+    for node in nodes:
+        if (node.data / "salvage").exists():
+            load_salvage(node, into=primary)
+    assert_all_have(cluster, [primary, *nodes], numbered(0, 15))
 
 
 def test_replicas_refuse_a_primary_on_an_empty_folder_and_keep_their_data(cluster):
