@@ -13,3 +13,4 @@ foreach name, test_files : unit_tests
        suite: 'unit', timeout: 600)
 endforeach
 subdir('sim')
+subdir('cluster')

@@ -20,16 +20,17 @@ class Cluster:
         self.ports.append(Port(host))
         return self.ports[-1]
 
-    def proxy(self, target):
-        """A proxy to HOST:PORT. To put one in front of a node, pass proxied=True when adding the node."""
-        self.proxies.append(Proxy(self.port(), target))
+    def proxy(self, target, kind=Proxy):
+        """A proxy to HOST:PORT. To put one in front of a node, pass proxied=True, or a subclass of Proxy,
+        when adding the node."""
+        self.proxies.append(kind(self.port(), target))
         return self.proxies[-1]
 
     def add(self, *arguments, start=True, proxied=False, host="127.0.0.1"):
         """A node with these arguments, and a folder and ports of its own."""
         http, listen = self.port(host).address, self.port(host).address
-        node = Node(self.folder / f"node{len(self.nodes)}", arguments, http, listen,
-                    self.proxy(listen) if proxied else None)
+        proxy = self.proxy(listen, Proxy if proxied is True else proxied) if proxied else None
+        node = Node(self.folder / f"node{len(self.nodes)}", arguments, http, listen, proxy)
         self.nodes.append(node)
         return node.start() if start else node
 
