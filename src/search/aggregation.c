@@ -13,8 +13,10 @@ static const AggregationType *find_type(const char *name) {
 
 static Error *parse_one(const char *name, json_t *json, Arena *arena, Aggregation **aggregation) {
     if (!*name || strpbrk(name, "[]>"))
-        return error_new(ERROR_PARSING, "Invalid aggregation name [%s]. Aggregation names can contain any "
-                                        "character except '[', ']', and '>'", name);
+        return error_new(ERROR_PARSING,
+                         "Invalid aggregation name [%s]. Aggregation names can contain any "
+                         "character except '[', ']', and '>'",
+                         name);
     if (!json_is_object(json))
         return error_new(ERROR_PARSING, "Aggregation definition for [%s] must be an object", name);
     const AggregationType *type = NULL;
@@ -28,8 +30,8 @@ static Error *parse_one(const char *name, json_t *json, Arena *arena, Aggregatio
         if (strcmp(key, "aggs") == 0 || strcmp(key, "aggregations") == 0)
             return error_new(ERROR_PARSING, "[%s] in [%s]: sub-aggregations are not supported", key, name);
         if (type)
-            return error_new(ERROR_PARSING, "Found two aggregation type definitions in [%s]: [%s] and [%s]", name,
-                             type->name, key);
+            return error_new(ERROR_PARSING, "Found two aggregation type definitions in [%s]: [%s] and [%s]",
+                             name, type->name, key);
         type = find_type(key);
         if (!type)
             return error_new(ERROR_PARSING, "Unknown aggregation type [%s]", key);
@@ -68,7 +70,8 @@ static Error *collect(Aggregation *aggregation, const Targets *targets) {
     return NULL;
 }
 
-static Error *run_one(Aggregation *aggregation, const Targets *targets, AggregationBudget *budget, Buffer *out) {
+static Error *run_one(Aggregation *aggregation, const Targets *targets, AggregationBudget *budget,
+                      Buffer *out) {
     TRY(aggregation->type->bind(aggregation, targets, budget));
     TRY(collect(aggregation, targets));
     json_put_text(out, aggregation->name);

@@ -49,7 +49,9 @@ static Error *parse_order(json_t *json, Terms *terms) {
         const char *key = json_object_iter_key(json_object_iter(order));
         bool is_key = strcmp(key, "_key") == 0 || strcmp(key, "_term") == 0, descending;
         if (!is_key && strcmp(key, "_count") != 0)
-            return error_new(ERROR_ILLEGAL_ARGUMENT, "Invalid aggregation order path [%s]: only [_count] and [_key] are supported", key);
+            return error_new(ERROR_ILLEGAL_ARGUMENT,
+                             "Invalid aggregation order path [%s]: only [_count] and [_key] are supported",
+                             key);
         TRY(parameter_direction(json_object_get(order, key), "order", &descending));
         /* Keys are distinct, so nothing after one of them matters. */
         int *direction = is_key ? &terms->by_key : &terms->by_count;
@@ -63,7 +65,8 @@ static Error *parse_number(const json_t *body, const char *name, int64_t least, 
     if (json_object_get(body, name))
         TRY(parameter_int(json_object_get(body, name), name, value));
     if (*value < least)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] must be greater than %s0. Found [%" PRId64 "] in [terms]", name,
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "[%s] must be greater than %s0. Found [%" PRId64 "] in [terms]", name,
                          least ? "" : "or equal to ", *value);
     return NULL;
 }
@@ -71,11 +74,13 @@ static Error *parse_number(const json_t *body, const char *name, int64_t least, 
 static Error *terms_parse(json_t *body, Arena *arena, Aggregation **aggregation) {
     /* The last three only trade accuracy or memory for speed in OpenSearch. Here counts are exact. */
     TRY(parameter_check_keys(body, "[terms] aggregation",
-                             KEYS("field", "size", "order", "min_doc_count", "missing", "shard_size", "execution_hint", "collect_mode")));
+                             KEYS("field", "size", "order", "min_doc_count", "missing", "shard_size",
+                                  "execution_hint", "collect_mode")));
     Terms *terms = arena_alloc(arena, sizeof *terms);
     *terms = (Terms){.size = 10, .min_doc_count = 1, .by_count = -1};
     if (!json_object_get(body, "field"))
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "Required one of fields [field, script], but none were specified.");
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "Required one of fields [field, script], but none were specified.");
     TRY(parameter_text(json_object_get(body, "field"), "field", &terms->name));
     TRY(parse_number(body, "size", 1, &terms->size));
     TRY(parse_number(body, "min_doc_count", 0, &terms->min_doc_count));
@@ -107,12 +112,15 @@ static Error *terms_bind(Aggregation *aggregation, const Targets *targets, Aggre
         TRY(field_with_column(targets->views[i]->mapping, terms->name, &field));
         if (field && model && field->type != model->type && !(is_integer(field) && is_integer(model)) &&
             !(is_floating(field) && is_floating(model)))
-            return error_new(ERROR_ILLEGAL_ARGUMENT, "Can't aggregate on field [%s]; it has incompatible types: [%s] and [%s] across indices",
-                             terms->name, field_type_name(model->type), field_type_name(field->type));
+            return error_new(
+                ERROR_ILLEGAL_ARGUMENT,
+                "Can't aggregate on field [%s]; it has incompatible types: [%s] and [%s] across indices",
+                terms->name, field_type_name(model->type), field_type_name(field->type));
         terms->model = model ? model : field;
     }
     if (terms->missing.data && has_numbers(terms))
-        TRY(error_wrap(value_parse(terms->model, terms->missing, &terms->missing_value), "[missing] of the aggregation [%s]", aggregation->name));
+        TRY(error_wrap(value_parse(terms->model, terms->missing, &terms->missing_value),
+                       "[missing] of the aggregation [%s]", aggregation->name));
     return NULL;
 }
 
@@ -120,7 +128,8 @@ static void terms_open(Aggregation *aggregation, const Target *target) {
     Terms *terms = (Terms *)aggregation;
     terms->field = mapping_find(target->view->mapping, slice_from_text(terms->name));
     terms->part = terms->field ? field_in_segment(&target->scope, terms->field) : NULL;
-    value_counter_start(&terms->counter, &target->scope, terms->part, AGGREGATION_VALUES_MAX - terms->budget->values);
+    value_counter_start(&terms->counter, &target->scope, terms->part,
+                        AGGREGATION_VALUES_MAX - terms->budget->values);
     if (terms->min_doc_count > 0)
         return;
     Matcher *all = matcher_all(&target->scope, 0);
@@ -142,7 +151,8 @@ static Error *terms_close(Aggregation *aggregation) {
     terms->without_value += terms->counter.without_value;
     terms->has_seen_none |= terms->counter.has_seen_none;
     if (terms->counter.is_over_limit)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "the aggregation [%s] meets more distinct values than the limit of [%d]",
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "the aggregation [%s] meets more distinct values than the limit of [%d]",
                          aggregation->name, AGGREGATION_VALUES_MAX);
     return NULL;
 }
@@ -217,7 +227,7 @@ static size_t select_buckets(Terms *terms, Bucket *buckets, size_t most, uint64_
     const HeapOrder order = {sizeof(Bucket), bucket_precedes, terms};
     AUTO_FREE Run **heap = xcalloc(terms->runs.count + 1, sizeof *heap);
     Merge merge = {heap};
-    VEC_EACH(run, terms->runs)
+    VEC_EACH (run, terms->runs)
         merge_enter(terms, &merge, run);
     size_t count = 0;
     Bucket bucket;
@@ -256,13 +266,16 @@ static Error *terms_write(Aggregation *aggregation, Buffer *out) {
         *only = (ValueCount){terms->missing_value, terms->without_value};
         VEC_PUSH(terms->runs, (Run){{only, 1}, terms->model});
     }
-    size_t allowed = AGGREGATION_BUCKETS_MAX - terms->budget->buckets, most = MIN((size_t)terms->size, allowed + 1);
+    size_t allowed = AGGREGATION_BUCKETS_MAX - terms->budget->buckets,
+           most = MIN((size_t)terms->size, allowed + 1);
     AUTO_FREE Bucket *buckets = xmalloc(most * sizeof *buckets);
     uint64_t other_docs = 0;
     size_t count = select_buckets(terms, buckets, most, &other_docs);
     if (count > allowed)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "Trying to create too many buckets. Must be less than or equal to: [%d] but was [%d].",
-                         AGGREGATION_BUCKETS_MAX, AGGREGATION_BUCKETS_MAX + 1);
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT,
+            "Trying to create too many buckets. Must be less than or equal to: [%d] but was [%d].",
+            AGGREGATION_BUCKETS_MAX, AGGREGATION_BUCKETS_MAX + 1);
     terms->budget->buckets += count;
     for (size_t i = 0; i < count; i++)
         other_docs -= buckets[i].docs;
@@ -280,11 +293,12 @@ static Error *terms_write(Aggregation *aggregation, Buffer *out) {
 
 static void terms_release(Aggregation *aggregation) {
     Terms *terms = (Terms *)aggregation;
-    VEC_EACH(run, terms->runs) {
+    VEC_EACH (run, terms->runs) {
         free(run->counts.items);
         term_cursor_free(&run->cursor);
     }
     VEC_FREE(terms->runs);
 }
 
-const AggregationType TERMS_AGGREGATION = {"terms", terms_parse, terms_bind, terms_open, terms_collect, terms_close, terms_write, terms_release};
+const AggregationType TERMS_AGGREGATION = {"terms",       terms_parse, terms_bind,  terms_open,
+                                           terms_collect, terms_close, terms_write, terms_release};

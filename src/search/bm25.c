@@ -5,7 +5,8 @@ const FieldScoring *field_scoring(const View *view, const Field *field, Arena *a
         if (scoring->field == field)
             return scoring;
     FieldScoring *scoring = arena_alloc(arena, sizeof *scoring);
-    *scoring = (FieldScoring){field, arena_alloc(arena, view->leaf_count * sizeof(SegmentField *)), .next = *known};
+    *scoring =
+        (FieldScoring){field, arena_alloc(arena, view->leaf_count * sizeof(SegmentField *)), .next = *known};
     Slice name = slice_from_text(field->name);
     uint64_t total_length = 0;
     for (size_t i = 0; i < view->leaf_count; i++) {

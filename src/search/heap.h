@@ -31,8 +31,8 @@ HEAP_INLINE void heap_push(void *items, size_t count, const void *item, HeapOrde
 HEAP_INLINE void heap_replace_root(void *items, size_t count, const void *item, HeapOrder order) {
     size_t at = 0;
     for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
-        child += child + 1 < count &&
-                 order.precedes(heap_at(items, child, order), heap_at(items, child + 1, order), order.context);
+        child += child + 1 < count && order.precedes(heap_at(items, child, order),
+                                                     heap_at(items, child + 1, order), order.context);
         if (!order.precedes(item, heap_at(items, child, order), order.context))
             break;
         memcpy(heap_at(items, at, order), heap_at(items, child, order), order.item_size);

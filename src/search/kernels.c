@@ -30,7 +30,8 @@ static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, u
     return shared_locate_in_bitset(postings, docs, from, to, places, indexes);
 }
 
-static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t *places) {
+static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
+                                 uint32_t *places) {
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i++) {
         places[kept] = i;
@@ -52,7 +53,8 @@ static void score(const Scorer *scorer, const uint32_t *docs, const uint32_t *fr
                   double *scores) {
     for (size_t i = 0; i < count; i++) {
         float length = (float)norm_decode(scorer->norms[docs[i]]);
-        scores[i] = bm25_score(scorer, bm25_saturation((float)frequencies[i], length, scorer->average_length));
+        scores[i] =
+            bm25_score(scorer, bm25_saturation((float)frequencies[i], length, scorer->average_length));
     }
 }
 
@@ -60,7 +62,8 @@ static float pair_saturation(const Impacts *impacts, size_t pair, float average_
     uint8_t frequency = impacts->frequencies[pair];
     if (frequency == IMPACT_ANY_FREQUENCY)
         return INFINITY;
-    return frequency ? bm25_saturation(frequency, (float)norm_decode(impacts->norms[pair]), average_length) : 0;
+    return frequency ? bm25_saturation(frequency, (float)norm_decode(impacts->norms[pair]), average_length)
+                     : 0;
 }
 
 static void peaks(const Impacts *impacts, size_t count, float average_length, float *out) {
@@ -80,8 +83,9 @@ static unsigned reaching_pairs(const Impacts *impacts, float average_length, flo
     return pairs;
 }
 
-static const Kernels KERNELS_PORTABLE = {"portable",    count_bits, list_bits, locate_in_list, locate_in_bitset,
-    select_frequencies, select_scores, score, peaks, reaching_pairs};
+static const Kernels KERNELS_PORTABLE = {
+    "portable",         count_bits,    list_bits, locate_in_list, locate_in_bitset,
+    select_frequencies, select_scores, score,     peaks,          reaching_pairs};
 
 const Kernels *kernels_at(size_t level) {
 #if defined(__x86_64__)

@@ -18,8 +18,8 @@ AVX2 static uint32_t count_bits(const uint64_t *words, uint32_t count) {
     return shared_count_bits(words, count);
 }
 
-AVX2 static size_t list_bits(const uint64_t *words, uint32_t count, uint32_t *word, uint32_t base, uint32_t *docs,
-                             size_t most) {
+AVX2 static size_t list_bits(const uint64_t *words, uint32_t count, uint32_t *word, uint32_t base,
+                             uint32_t *docs, size_t most) {
     return shared_list_bits(words, count, word, base, docs, most);
 }
 
@@ -33,7 +33,8 @@ AVX2 static size_t locate_in_list(const Postings *postings, const uint32_t *docs
                                   uint32_t *places, uint32_t *indexes) {
     const uint32_t *list = postings->docs;
     unsigned whole_runs = (1U << (postings->count - 1) / 16) - 1;
-    __m256i run_ends = _mm256_setr_epi32(list[15], list[31], list[47], list[63], list[79], list[95], list[111], 0);
+    __m256i run_ends =
+        _mm256_setr_epi32(list[15], list[31], list[47], list[63], list[79], list[95], list[111], 0);
     size_t kept = 0;
     for (uint32_t place = from; place < to; place++) {
         __m256i doc = _mm256_set1_epi32((int)(docs[place] ^ 0x80000000U));
@@ -47,8 +48,8 @@ AVX2 static size_t locate_in_list(const Postings *postings, const uint32_t *docs
     return kept;
 }
 
-AVX2 static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, uint32_t from, uint32_t to,
-                                    uint32_t *places, uint32_t *indexes) {
+AVX2 static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, uint32_t from,
+                                    uint32_t to, uint32_t *places, uint32_t *indexes) {
     return shared_locate_in_bitset(postings, docs, from, to, places, indexes);
 }
 
@@ -61,7 +62,8 @@ AVX2 KERNEL_INLINE size_t append_places(unsigned bits, uint32_t base, size_t cou
     return (size_t)__builtin_popcount(bits);
 }
 
-AVX2 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t *places) {
+AVX2 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
+                                      uint32_t *places) {
     __m256i bar = _mm256_set1_epi32((int)least);
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i += 8) {
@@ -84,10 +86,13 @@ AVX2 static size_t select_scores(const double *scores, size_t count, double leas
 }
 
 AVX2 KERNEL_INLINE __m256 saturation(__m256i frequencies, __m256i norms, float average_length) {
-    __m256i tiny = _mm256_add_epi32(_mm256_slli_epi32(norms, NORM_FLOAT_SHIFT), _mm256_set1_epi32(NORM_FLOAT_BIAS));
+    __m256i tiny =
+        _mm256_add_epi32(_mm256_slli_epi32(norms, NORM_FLOAT_SHIFT), _mm256_set1_epi32(NORM_FLOAT_BIAS));
     __m256 is_exact = _mm256_castsi256_ps(_mm256_cmpgt_epi32(_mm256_set1_epi32(NORM_FLOAT_FROM), norms));
-    __m256 length = _mm256_blendv_ps(_mm256_castsi256_ps(tiny) + (float)NORM_OFFSET, _mm256_cvtepi32_ps(norms), is_exact);
-    return _mm256_cvtepi32_ps(frequencies) * (1.0F / (BM25_K1 * ((1 - BM25_B) + BM25_B * length / average_length)));
+    __m256 length =
+        _mm256_blendv_ps(_mm256_castsi256_ps(tiny) + (float)NORM_OFFSET, _mm256_cvtepi32_ps(norms), is_exact);
+    return _mm256_cvtepi32_ps(frequencies) *
+           (1.0F / (BM25_K1 * ((1 - BM25_B) + BM25_B * length / average_length)));
 }
 
 AVX2 static void score(const Scorer *scorer, const uint32_t *docs, const uint32_t *frequencies, size_t count,
@@ -95,10 +100,14 @@ AVX2 static void score(const Scorer *scorer, const uint32_t *docs, const uint32_
     float weight = scorer->weight, average_length = scorer->average_length;
     double grid = scorer->grid;
     for (size_t i = 0; i < count; i += 8) {
-        __m256i is_wanted = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)(count - i)), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
-        __m256i words = _mm256_mask_i32gather_epi32(_mm256_setzero_si256(), (const int *)scorer->norms, load(docs + i), is_wanted, 1);
+        __m256i is_wanted = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)(count - i)),
+                                               _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+        __m256i words = _mm256_mask_i32gather_epi32(_mm256_setzero_si256(), (const int *)scorer->norms,
+                                                    load(docs + i), is_wanted, 1);
         __m256i norms = _mm256_and_si256(words, _mm256_set1_epi32(0xff));
-        __m256 lanes = weight - weight / (1.0F + saturation(_mm256_and_si256(load(frequencies + i), is_wanted), norms, average_length));
+        __m256 lanes =
+            weight - weight / (1.0F + saturation(_mm256_and_si256(load(frequencies + i), is_wanted), norms,
+                                                 average_length));
         _mm256_storeu_pd(scores + i, (_mm256_cvtps_pd(_mm256_castps256_ps128(lanes)) + grid) - grid);
         _mm256_storeu_pd(scores + i + 4, (_mm256_cvtps_pd(_mm256_extractf128_ps(lanes, 1)) + grid) - grid);
     }
@@ -126,6 +135,14 @@ AVX2 unsigned kernels_avx2_reaching_pairs(const Impacts *impacts, float average_
         _mm256_cmp_ps(pair_saturations(impacts, average_length), _mm256_set1_ps(least), _CMP_GE_OQ));
 }
 
-const Kernels KERNELS_AVX2 = {"AVX2", count_bits, list_bits, locate_in_list, locate_in_bitset,
-    select_frequencies, select_scores, score, kernels_avx2_peaks, kernels_avx2_reaching_pairs};
+const Kernels KERNELS_AVX2 = {"AVX2",
+                              count_bits,
+                              list_bits,
+                              locate_in_list,
+                              locate_in_bitset,
+                              select_frequencies,
+                              select_scores,
+                              score,
+                              kernels_avx2_peaks,
+                              kernels_avx2_reaching_pairs};
 #endif

@@ -3,7 +3,9 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
-#define AVX512 __attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,avx512vbmi2,avx512vpopcntdq,bmi,bmi2,popcnt")))
+#define AVX512                                                                                               \
+    __attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,avx512vbmi2,avx512vpopcntdq,bmi,bmi2,"         \
+                          "popcnt")))
 
 /* The lanes from `at` that lie before `count`. */
 AVX512 KERNEL_INLINE __mmask16 lanes_left(size_t at, size_t count) {
@@ -25,13 +27,16 @@ AVX512 KERNEL_INLINE void list_word(uint64_t bits, size_t set, uint32_t base, ui
     _mm512_storeu_si512(docs, _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_castsi512_si128(places))));
     if (set <= 16)
         return;
-    _mm512_storeu_si512(docs + 16, _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 1))));
-    _mm512_storeu_si512(docs + 32, _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 2))));
-    _mm512_storeu_si512(docs + 48, _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 3))));
+    _mm512_storeu_si512(docs + 16,
+                        _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 1))));
+    _mm512_storeu_si512(docs + 32,
+                        _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 2))));
+    _mm512_storeu_si512(docs + 48,
+                        _mm512_add_epi32(bases, _mm512_cvtepu8_epi32(_mm512_extracti32x4_epi32(places, 3))));
 }
 
-AVX512 static size_t list_bits(const uint64_t *words, uint32_t count, uint32_t *word, uint32_t base, uint32_t *docs,
-                               size_t most) {
+AVX512 static size_t list_bits(const uint64_t *words, uint32_t count, uint32_t *word, uint32_t base,
+                               uint32_t *docs, size_t most) {
     size_t listed = 0;
     for (uint32_t first = *word; first < count; first += 64) {
         /* Empty words are found by vectors, which spares a sparse window a branch on each. */
@@ -56,16 +61,17 @@ AVX512 static size_t list_bits(const uint64_t *words, uint32_t count, uint32_t *
 }
 
 /* One comparison finds the run of 16 that would hold a document, and another its place in there. */
-AVX512 static size_t locate_in_list(const Postings *postings, const uint32_t *docs, uint32_t from, uint32_t to,
-                                    uint32_t *places, uint32_t *indexes) {
+AVX512 static size_t locate_in_list(const Postings *postings, const uint32_t *docs, uint32_t from,
+                                    uint32_t to, uint32_t *places, uint32_t *indexes) {
     const uint32_t *list = postings->docs;
     __mmask8 whole_runs = (__mmask8)((1U << (postings->count - 1) / 16) - 1);
-    __m256i run_ends = _mm256_setr_epi32(list[15], list[31], list[47], list[63], list[79], list[95], list[111], 0);
+    __m256i run_ends =
+        _mm256_setr_epi32(list[15], list[31], list[47], list[63], list[79], list[95], list[111], 0);
     size_t kept = 0;
     for (uint32_t place = from; place < to; place++) {
         __m512i doc = _mm512_set1_epi32((int)docs[place]);
-        uint32_t index = 16 * (uint32_t)__builtin_popcount(
-                                  _mm256_mask_cmplt_epu32_mask(whole_runs, run_ends, _mm512_castsi512_si256(doc)));
+        uint32_t index = 16 * (uint32_t)__builtin_popcount(_mm256_mask_cmplt_epu32_mask(
+                                  whole_runs, run_ends, _mm512_castsi512_si256(doc)));
         unsigned equal = _mm512_cmpeq_epi32_mask(_mm512_loadu_si512(list + index), doc);
         places[kept] = place;
         indexes[kept] = index + _tzcnt_u32(equal);
@@ -74,8 +80,8 @@ AVX512 static size_t locate_in_list(const Postings *postings, const uint32_t *do
     return kept;
 }
 
-AVX512 static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, uint32_t from, uint32_t to,
-                                      uint32_t *places, uint32_t *indexes) {
+AVX512 static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, uint32_t from,
+                                      uint32_t to, uint32_t *places, uint32_t *indexes) {
     return shared_locate_in_bitset(postings, docs, from, to, places, indexes);
 }
 
@@ -86,12 +92,14 @@ AVX512 KERNEL_INLINE size_t append_places(__mmask16 lanes, uint32_t base, uint32
     return (size_t)__builtin_popcount(lanes);
 }
 
-AVX512 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t *places) {
+AVX512 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
+                                        uint32_t *places) {
     __m512i bar = _mm512_set1_epi32((int)least);
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i += 16)
-        kept += append_places(_mm512_mask_cmpge_epu32_mask(lanes_left(i, count), _mm512_loadu_si512(frequencies + i), bar),
-                              i, places + kept);
+        kept += append_places(
+            _mm512_mask_cmpge_epu32_mask(lanes_left(i, count), _mm512_loadu_si512(frequencies + i), bar), i,
+            places + kept);
     return kept;
 }
 
@@ -99,24 +107,28 @@ AVX512 static size_t select_scores(const double *scores, size_t count, double le
     __m512d bar = _mm512_set1_pd(least);
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i += 16) {
-        __mmask16 lanes = _mm512_kunpackb(_mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i + 8), bar, _CMP_GE_OQ),
-                                          _mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i), bar, _CMP_GE_OQ));
+        __mmask16 lanes =
+            _mm512_kunpackb(_mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i + 8), bar, _CMP_GE_OQ),
+                            _mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i), bar, _CMP_GE_OQ));
         kept += append_places(lanes & lanes_left(i, count), i, places + kept);
     }
     return kept;
 }
 
-AVX512 static void score(const Scorer *scorer, const uint32_t *docs, const uint32_t *frequencies, size_t count,
-                         double *scores) {
+AVX512 static void score(const Scorer *scorer, const uint32_t *docs, const uint32_t *frequencies,
+                         size_t count, double *scores) {
     float weight = scorer->weight, average_length = scorer->average_length;
     double grid = scorer->grid;
     for (size_t i = 0; i < count; i += 16) {
         __mmask16 wanted = lanes_left(i, count);
-        __m512i words = _mm512_mask_i32gather_epi32(_mm512_setzero_si512(), wanted, _mm512_loadu_si512(docs + i), scorer->norms, 1);
+        __m512i words = _mm512_mask_i32gather_epi32(_mm512_setzero_si512(), wanted,
+                                                    _mm512_loadu_si512(docs + i), scorer->norms, 1);
         __m512i norms = _mm512_and_si512(words, _mm512_set1_epi32(0xff));
-        __m512i tiny = _mm512_add_epi32(_mm512_slli_epi32(norms, NORM_FLOAT_SHIFT), _mm512_set1_epi32(NORM_FLOAT_BIAS));
-        __m512 length = _mm512_mask_cvtepi32_ps(_mm512_castsi512_ps(tiny) + (float)NORM_OFFSET,
-                                                _mm512_cmplt_epi32_mask(norms, _mm512_set1_epi32(NORM_FLOAT_FROM)), norms);
+        __m512i tiny =
+            _mm512_add_epi32(_mm512_slli_epi32(norms, NORM_FLOAT_SHIFT), _mm512_set1_epi32(NORM_FLOAT_BIAS));
+        __m512 length = _mm512_mask_cvtepi32_ps(
+            _mm512_castsi512_ps(tiny) + (float)NORM_OFFSET,
+            _mm512_cmplt_epi32_mask(norms, _mm512_set1_epi32(NORM_FLOAT_FROM)), norms);
         __m512 saturation = _mm512_maskz_cvtepu32_ps(wanted, _mm512_loadu_si512(frequencies + i)) *
                             (1.0F / (BM25_K1 * ((1 - BM25_B) + BM25_B * length / average_length)));
         __m512 lanes = weight - weight / (1.0F + saturation);
@@ -125,6 +137,7 @@ AVX512 static void score(const Scorer *scorer, const uint32_t *docs, const uint3
     }
 }
 
-const Kernels KERNELS_AVX512 = {"AVX-512", count_bits, list_bits, locate_in_list, locate_in_bitset,
-    select_frequencies, select_scores, score, kernels_avx2_peaks, kernels_avx2_reaching_pairs};
+const Kernels KERNELS_AVX512 = {
+    "AVX-512",          count_bits,    list_bits, locate_in_list,     locate_in_bitset,
+    select_frequencies, select_scores, score,     kernels_avx2_peaks, kernels_avx2_reaching_pairs};
 #endif

@@ -39,7 +39,8 @@ static uint32_t column_next(Matcher *matcher, uint32_t doc) {
         return doc_set_next(&self->column.docs, doc);
     const Numbers *values = &self->column.values;
     /* Looking further than a window would be repeated for every window that another clause visits. */
-    uint64_t block = doc / NUMBERS_BLOCK, end = MIN(block + WINDOW_DOCS / NUMBERS_BLOCK, numbers_block_count(values));
+    uint64_t block = doc / NUMBERS_BLOCK,
+             end = MIN(block + WINDOW_DOCS / NUMBERS_BLOCK, numbers_block_count(values));
     while (block < end && !overlaps(self, values->blocks[block].min, values->blocks[block].max))
         block++;
     return MAX(doc, (uint32_t)(block * NUMBERS_BLOCK));
@@ -74,7 +75,8 @@ static size_t column_probe(Matcher *matcher, const uint32_t *docs, size_t count,
 static void column_fill(Matcher *matcher, Window *window) {
     const ColumnMatcher *self = (ColumnMatcher *)matcher;
     for (const ValueRange *range = self->ranges; range < self->ranges + self->count; range++)
-        column_fill_range(&self->column, range->low, range->high, window->base / 64, window->words, window->bits);
+        column_fill_range(&self->column, range->low, range->high, window->base / 64, window->words,
+                          window->bits);
 }
 
 static void column_mask(Matcher *matcher, Window *window) {
@@ -105,11 +107,15 @@ static void measure(ColumnMatcher *self) {
 
 Matcher *matcher_column(const Scope *scope, const SegmentField *field, const ValueRange *ranges, size_t count,
                         float score) {
-    static const MatcherOps few_ops = {column_next, column_fill, column_mask, column_probe, .is_constant = true};
-    static const MatcherOps many_ops = {column_next, NULL, matcher_mask_by_probing, column_probe, .is_constant = true};
+    static const MatcherOps few_ops = {column_next, column_fill, column_mask, column_probe,
+                                       .is_constant = true};
+    static const MatcherOps many_ops = {column_next, NULL, matcher_mask_by_probing, column_probe,
+                                        .is_constant = true};
     ColumnMatcher *self = arena_alloc(scope->arena, sizeof *self);
-    *self = (ColumnMatcher){{count <= FEW_RANGES ? &few_ops : &many_ops, scope, .max_score = score_snap(score, scope->grid)},
-                            .ranges = ranges, .count = count};
+    *self = (ColumnMatcher){
+        {count <= FEW_RANGES ? &few_ops : &many_ops, scope, .max_score = score_snap(score, scope->grid)},
+        .ranges = ranges,
+        .count = count};
     if (!count || !column_open(&self->column, field) || !overlaps(self, self->column.min, self->column.max))
         return NULL;
     if (covers(self, self->column.min, self->column.max))

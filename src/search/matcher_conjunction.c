@@ -75,7 +75,8 @@ static size_t conjunction_probe(Matcher *matcher, const uint32_t *docs, size_t c
                                 double *scores) {
     Conjunction *conjunction = (Conjunction *)matcher;
     Candidates left;
-    left.count = matcher_probe(conjunction->required.items[0], docs, count, found, scores ? left.scores : NULL);
+    left.count =
+        matcher_probe(conjunction->required.items[0], docs, count, found, scores ? left.scores : NULL);
     for (size_t i = 0; i < left.count; i++)
         left.docs[i] = docs[found[i]];
     if (!scores)

@@ -40,7 +40,8 @@ static void keep_places(PhraseCandidates *left, const uint32_t *places, size_t c
 static void require_term(PhraseCandidates *left, PhraseTerm *term) {
     uint32_t found[BATCH_ROOM];
     PostingBatch own;
-    keep_places(left, found, term_reader_locate(&term->reader, left->batch.docs, left->batch.count, found, &own));
+    keep_places(left, found,
+                term_reader_locate(&term->reader, left->batch.docs, left->batch.count, found, &own));
     for (size_t i = 0; i < own.count; i++) {
         left->batch.frequencies[i] = MIN(left->batch.frequencies[i], own.frequencies[i]);
         term->numbers[left->origins[i]] = own.numbers[i];
@@ -108,14 +109,16 @@ static void confirm(PhraseMatcher *phrase, PhraseCandidates *left, double need) 
     keep_places(left, places, kept);
 }
 
-static size_t phrase_probe(Matcher *matcher, const uint32_t *docs, size_t count, uint32_t *found, double *scores) {
+static size_t phrase_probe(Matcher *matcher, const uint32_t *docs, size_t count, uint32_t *found,
+                           double *scores) {
     PhraseMatcher *phrase = (PhraseMatcher *)matcher;
     PhraseCandidates left;
     term_reader_locate(&phrase->terms[0]->reader, docs, count, left.origins, &left.batch);
     confirm(phrase, &left, 0);
     memcpy(found, left.origins, left.batch.count * sizeof *found);
     if (scores)
-        matcher->scope->kernels->score(&phrase->scorer, left.batch.docs, left.batch.frequencies, left.batch.count, scores);
+        matcher->scope->kernels->score(&phrase->scorer, left.batch.docs, left.batch.frequencies,
+                                       left.batch.count, scores);
     return left.batch.count;
 }
 
@@ -127,7 +130,8 @@ static size_t phrase_scan(Matcher *matcher, double need, uint32_t *docs, double 
         left.origins[i] = i;
     confirm(phrase, &left, need);
     memcpy(docs, left.batch.docs, left.batch.count * sizeof *docs);
-    matcher->scope->kernels->score(&phrase->scorer, left.batch.docs, left.batch.frequencies, left.batch.count, scores);
+    matcher->scope->kernels->score(&phrase->scorer, left.batch.docs, left.batch.frequencies, left.batch.count,
+                                   scores);
     return left.batch.count;
 }
 
@@ -186,7 +190,8 @@ static bool open_terms(PhraseMatcher *matcher, const Scope *scope, const Phrase 
     for (size_t rank = 0; rank < phrase->term_count; rank++) {
         PhraseTerm *term = arena_alloc(scope->arena, sizeof *term);
         term_reader_open(&term->reader, scope, phrase->field->in_leaf[scope->leaf],
-                         &phrase->terms[order[rank].term].in_leaf[scope->leaf], phrase->field->average_length);
+                         &phrase->terms[order[rank].term].in_leaf[scope->leaf],
+                         phrase->field->average_length);
         matcher->terms[matcher->term_count++] = term;
         for (size_t i = 0; i < phrase->word_count; i++)
             if (phrase->words[i].term == order[rank].term)
@@ -196,15 +201,19 @@ static bool open_terms(PhraseMatcher *matcher, const Scope *scope, const Phrase 
 }
 
 Matcher *matcher_phrase(const Scope *scope, const Phrase *phrase) {
-    static const MatcherOps ops = {.next = phrase_next, .mask = phrase_mask, .probe = phrase_probe,
-                                   .bound = phrase_bound, .stretch = phrase_stretch, .scan = phrase_scan};
+    static const MatcherOps ops = {.next = phrase_next,
+                                   .mask = phrase_mask,
+                                   .probe = phrase_probe,
+                                   .bound = phrase_bound,
+                                   .stretch = phrase_stretch,
+                                   .scan = phrase_scan};
     PhraseMatcher *matcher = arena_alloc(scope->arena, sizeof *matcher);
     *matcher = (PhraseMatcher){.terms = arena_alloc(scope->arena, phrase->term_count * sizeof(PhraseTerm *)),
                                .words = arena_alloc(scope->arena, phrase->word_count * sizeof(PhraseWord))};
     if (!open_terms(matcher, scope, phrase))
         return NULL;
-    matcher->scorer = (Scorer){field_norms(phrase->field->in_leaf[scope->leaf]), phrase->field->average_length,
-                               phrase->weight, scope->grid};
+    matcher->scorer = (Scorer){field_norms(phrase->field->in_leaf[scope->leaf]),
+                               phrase->field->average_length, phrase->weight, scope->grid};
     if (!matcher->scorer.norms)
         return NULL;
     float peak = INFINITY;

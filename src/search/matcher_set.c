@@ -16,7 +16,8 @@ static size_t all_probe(UNUSED Matcher *matcher, UNUSED const uint32_t *docs, si
 }
 
 Matcher *matcher_all(const Scope *scope, float score) {
-    static const MatcherOps ops = {.fill = all_fill, .mask = all_mask, .probe = all_probe, .is_constant = true};
+    static const MatcherOps ops = {
+        .fill = all_fill, .mask = all_mask, .probe = all_probe, .is_constant = true};
     Matcher *matcher = arena_alloc(scope->arena, sizeof *matcher);
     *matcher = (Matcher){&ops, scope, scope->docs, scope->docs, score_snap(score, scope->grid)};
     return matcher;
@@ -67,7 +68,8 @@ static size_t list_probe(Matcher *matcher, const uint32_t *docs, size_t count, u
 }
 
 Matcher *matcher_list(const Scope *scope, const uint32_t *docs, size_t count, float score) {
-    static const MatcherOps ops = {.next = list_next, .fill = list_fill, .probe = list_probe, .is_constant = true};
+    static const MatcherOps ops = {
+        .next = list_next, .fill = list_fill, .probe = list_probe, .is_constant = true};
     if (!count)
         return NULL;
     ListMatcher *list = arena_alloc(scope->arena, sizeof *list);
@@ -131,7 +133,8 @@ static size_t members_probe(Matcher *matcher, const uint32_t *docs, size_t count
 }
 
 Matcher *matcher_doc_set(const Scope *scope, DocSet set, float score) {
-    static const MatcherOps ops = {.next = members_next, .fill = members_fill, .probe = members_probe, .is_constant = true};
+    static const MatcherOps ops = {
+        .next = members_next, .fill = members_fill, .probe = members_probe, .is_constant = true};
     if (!set.count)
         return NULL;
     if (doc_set_is_full(&set))
@@ -164,12 +167,16 @@ static size_t constant_probe(Matcher *matcher, const uint32_t *docs, size_t coun
 }
 
 Matcher *matcher_constant(Matcher *inner, float score) {
-    static const MatcherOps ops = {.next = constant_next, .fill = constant_fill, .mask = constant_mask,
-                                   .probe = constant_probe, .is_constant = true};
+    static const MatcherOps ops = {.next = constant_next,
+                                   .fill = constant_fill,
+                                   .mask = constant_mask,
+                                   .probe = constant_probe,
+                                   .is_constant = true};
     if (!inner || score == 0)
         return inner;
     const Scope *scope = inner->scope;
     ConstantMatcher *constant = arena_alloc(scope->arena, sizeof *constant);
-    *constant = (ConstantMatcher){{&ops, scope, inner->at_least, inner->at_most, score_snap(score, scope->grid)}, inner};
+    *constant = (ConstantMatcher){
+        {&ops, scope, inner->at_least, inner->at_most, score_snap(score, scope->grid)}, inner};
     return &constant->matcher;
 }

@@ -20,7 +20,8 @@ static void term_mask(Matcher *matcher, Window *window) {
     term_reader_mask(&((TermMatcher *)matcher)->reader, window);
 }
 
-static size_t term_probe(Matcher *matcher, const uint32_t *docs, size_t count, uint32_t *found, double *scores) {
+static size_t term_probe(Matcher *matcher, const uint32_t *docs, size_t count, uint32_t *found,
+                         double *scores) {
     TermMatcher *term = (TermMatcher *)matcher;
     if (!scores)
         return term_reader_locate(&term->reader, docs, count, found, NULL);
@@ -38,7 +39,8 @@ static double term_bound(Matcher *matcher, uint32_t from, uint32_t to) {
 
 static bool term_stretch(Matcher *matcher, uint32_t from, double need, Stretch *stretch) {
     TermMatcher *term = (TermMatcher *)matcher;
-    float peak = term_reader_find_stretch(&term->reader, from, bm25_least_saturation(&term->scorer, need), stretch);
+    float peak =
+        term_reader_find_stretch(&term->reader, from, bm25_least_saturation(&term->scorer, need), stretch);
     if (peak < 0)
         return false;
     stretch->bound = bm25_score(&term->scorer, peak);
@@ -55,7 +57,8 @@ static size_t term_scan(Matcher *matcher, double need, uint32_t *docs, double *s
 
 Matcher *matcher_term(const Scope *scope, const SegmentField *field, const TermInfo *info, float weight,
                       float average_length) {
-    static const MatcherOps scored_ops = {term_next, term_fill, term_mask, term_probe, term_bound, term_stretch, term_scan};
+    static const MatcherOps scored_ops = {term_next,  term_fill,    term_mask, term_probe,
+                                          term_bound, term_stretch, term_scan};
     static const MatcherOps constant_ops = {term_next, term_fill, term_mask, term_probe, .is_constant = true};
     if (!info->doc_count)
         return NULL;
@@ -66,8 +69,8 @@ Matcher *matcher_term(const Scope *scope, const SegmentField *field, const TermI
     if (!term->reader.postings.block_count || (is_scored && !term->scorer.norms))
         return NULL;
     float peak = is_scored ? term_reader_top_peak(&term->reader) : bm25_saturation(1, 1, average_length);
-    term->matcher = (Matcher){is_scored ? &scored_ops : &constant_ops, scope, info->doc_count, info->doc_count,
-                              bm25_score(&term->scorer, peak)};
+    term->matcher = (Matcher){is_scored ? &scored_ops : &constant_ops, scope, info->doc_count,
+                              info->doc_count, bm25_score(&term->scorer, peak)};
     return &term->matcher;
 }
 
@@ -88,7 +91,8 @@ void term_union_add(TermUnion *terms, const TermInfo *info) {
         return;
     }
     if (!terms->words) {
-        terms->words = arena_calloc(terms->scope->arena, (terms->scope->docs + 63) / 64, sizeof *terms->words);
+        terms->words =
+            arena_calloc(terms->scope->arena, (terms->scope->docs + 63) / 64, sizeof *terms->words);
         for (size_t i = 0; i < terms->count; i++)
             add_to_bitset(terms, &terms->first[i]);
     }

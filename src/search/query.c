@@ -73,7 +73,8 @@ Error *query_parse(QueryContext *context, json_t *body, float boost, const Query
     return error;
 }
 
-Error *query_compile(json_t *json, const View *view, bool scored, int64_t now_ms, Arena *arena, const Query **query) {
+Error *query_compile(json_t *json, const View *view, bool scored, int64_t now_ms, Arena *arena,
+                     const Query **query) {
     QueryContext context = {.arena = arena, .view = view, .now_ms = now_ms};
     float boost = scored ? 1 : 0;
     if (!json) {
@@ -95,8 +96,9 @@ Error *query_read_boost(const json_t *options, float *boost) {
     double value;
     TRY(parameter_double(json, "boost", &value));
     if (value < 0)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "negative [boost] are not allowed, use a value between 0 and 1 "
-                                                 "to lower a score");
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "negative [boost] are not allowed, use a value between 0 and 1 "
+                         "to lower a score");
     if (value > FLT_MAX || value * *boost > FLT_MAX / 2)
         return error_new(ERROR_ILLEGAL_ARGUMENT, "[boost] is so large that scores would overflow");
     *boost *= value > 0 ? (float)value : 0; /* not -0 */
@@ -111,8 +113,8 @@ Error *query_read_field(json_t *body, const char *type, const char **name, json_
     *value = json_object_iter_value(member);
     void *second = json_object_iter_next(body, member);
     if (second)
-        return error_new(ERROR_PARSING, "[%s] query doesn't support multiple fields, found [%s] and [%s]", type,
-                         *name, json_object_iter_key(second));
+        return error_new(ERROR_PARSING, "[%s] query doesn't support multiple fields, found [%s] and [%s]",
+                         type, *name, json_object_iter_key(second));
     return NULL;
 }
 
@@ -125,7 +127,9 @@ Error *query_searchable_field(const QueryContext *context, const char *name, con
         return error_new(ERROR_QUERY, "this query is not supported on the field [%s]", name);
     *field = query_find_field(context, name);
     if (*field && !(*field)->indexed && ((*field)->shape == SHAPE_TEXT || !(*field)->doc_values))
-        return error_new(ERROR_QUERY, "failed to create query: Cannot search on field [%s] since it is not indexed.", name);
+        return error_new(ERROR_QUERY,
+                         "failed to create query: Cannot search on field [%s] since it is not indexed.",
+                         name);
     return NULL;
 }
 

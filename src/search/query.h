@@ -28,7 +28,8 @@ static inline Matcher *query_open(const Query *query, const Scope *scope) {
 
 /* Parses `json`, which is NULL for match_all. Without a view it only checks the syntax. A query that is
  * not `scored` gives every match 0. */
-MUST_USE Error *query_compile(json_t *json, const View *view, bool scored, int64_t now_ms, Arena *arena, const Query **query);
+MUST_USE Error *query_compile(json_t *json, const View *view, bool scored, int64_t now_ms, Arena *arena,
+                              const Query **query);
 
 /* The rest is for the parsers. */
 
@@ -38,7 +39,7 @@ typedef struct {
     int64_t now_ms;
     size_t clauses, terms;
     unsigned depth;
-    TokenStream *tokens;            /* made on first use */
+    TokenStream *tokens;           /* made on first use */
     struct FieldScoring *scorings; /* see bm25.h */
 } QueryContext;
 
@@ -48,15 +49,16 @@ typedef Error *QueryParser(QueryContext *context, json_t *body, float boost, con
 
 /* Parses {"<type>": body}. */
 QueryParser query_parse;
-QueryParser query_parse_bool, query_parse_match, query_parse_match_phrase, query_parse_term, query_parse_terms,
-    query_parse_ids, query_parse_range, query_parse_exists;
+QueryParser query_parse_bool, query_parse_match, query_parse_match_phrase, query_parse_term,
+    query_parse_terms, query_parse_ids, query_parse_range, query_parse_exists;
 
 /* Multiplies by the "boost" in `options`, if that is an object and has one. */
 MUST_USE Error *query_read_boost(const json_t *options, float *boost);
 /* Takes apart {"<field>": value}, the body of a query of this type. */
 MUST_USE Error *query_read_field(json_t *body, const char *type, const char **name, json_t **value);
 /* How many of `optional` clauses a minimum_should_match asks for. It may exceed them. */
-MUST_USE Error *query_read_minimum(QueryContext *context, const json_t *json, size_t optional, size_t *minimum);
+MUST_USE Error *query_read_minimum(QueryContext *context, const json_t *json, size_t optional,
+                                   size_t *minimum);
 /* NULL if the field is not mapped. */
 const Field *query_find_field(const QueryContext *context, const char *name);
 /* The same, but it refuses a field that has nothing to search. */
@@ -81,4 +83,5 @@ MUST_USE Error *query_exact(QueryContext *context, const char *name, json_t *val
 /* The documents with a term of a text or keyword field, scored by BM25. */
 const Query *query_term(QueryContext *context, const Field *field, Slice term, float boost);
 /* The documents with a number in any of the ranges, which are in the arena and are reordered. */
-const Query *query_ranges(QueryContext *context, const Field *field, ValueRange *ranges, size_t count, float score);
+const Query *query_ranges(QueryContext *context, const Field *field, ValueRange *ranges, size_t count,
+                          float score);

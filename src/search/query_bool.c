@@ -42,7 +42,8 @@ const Query *query_bool(QueryContext *context, BoolClauses clauses) {
     if (clauses.required.count + clauses.optional.count + clauses.excluded.count == 1)
         return clauses.required.count ? clauses.required.items[0] : clauses.optional.items[0];
     BoolQuery *query = arena_alloc(context->arena, sizeof *query);
-    *query = (BoolQuery){{open_bool, sum_max_scores(clauses.required) + sum_max_scores(clauses.optional)}, clauses};
+    *query = (BoolQuery){{open_bool, sum_max_scores(clauses.required) + sum_max_scores(clauses.optional)},
+                         clauses};
     return &query->query;
 }
 
@@ -92,7 +93,8 @@ Error *query_read_minimum(QueryContext *context, const json_t *json, size_t opti
     long count;
     TRY(parameter_scalar(json, "minimum_should_match", context->arena, &text));
     if (!read_minimum((const char *)text.data, (long)optional, &count))
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[minimum_should_match] cannot be read: [%.*s]", SLICE_ARGS(text));
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[minimum_should_match] cannot be read: [%.*s]",
+                         SLICE_ARGS(text));
     *minimum = (size_t)MAX(count, 0);
     return NULL;
 }
@@ -115,13 +117,14 @@ static json_t *get_clauses(json_t *body, const char *name) {
 }
 
 static Queries make_room(QueryContext *context, size_t count) {
-    return (Queries){arena_alloc(context->arena, (MIN(count, (size_t)QUERY_CLAUSES_MAX) + 1) * sizeof(Query *))};
+    return (Queries){
+        arena_alloc(context->arena, (MIN(count, (size_t)QUERY_CLAUSES_MAX) + 1) * sizeof(Query *))};
 }
 
 Error *query_parse_bool(QueryContext *context, json_t *body, float boost, const Query **query) {
-    TRY(parameter_check_keys(
-        body, "[bool] query",
-        KEYS("must", "filter", "should", "must_not", "minimum_should_match", "adjust_pure_negative", "boost")));
+    TRY(parameter_check_keys(body, "[bool] query",
+                             KEYS("must", "filter", "should", "must_not", "minimum_should_match",
+                                  "adjust_pure_negative", "boost")));
     TRY(query_read_boost(body, &boost));
     bool adjust_pure_negative = true;
     if (json_object_get(body, "adjust_pure_negative"))

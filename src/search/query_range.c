@@ -22,7 +22,8 @@ static int compare_ranges(const void *left, const void *right) {
     return (a->low > b->low) - (a->low < b->low);
 }
 
-const Query *query_ranges(QueryContext *context, const Field *field, ValueRange *ranges, size_t count, float score) {
+const Query *query_ranges(QueryContext *context, const Field *field, ValueRange *ranges, size_t count,
+                          float score) {
     qsort(ranges, count, sizeof *ranges, compare_ranges);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
@@ -60,7 +61,8 @@ static Matcher *open_term_range(const Query *query, const Scope *scope) {
     if (!field)
         return NULL;
     uint32_t first = self->lower.text.data ? ordinal_at(field, self->lower.text, !self->lower.inclusive) : 0;
-    uint32_t end = self->upper.text.data ? ordinal_at(field, self->upper.text, self->upper.inclusive) : field->term_count;
+    uint32_t end = self->upper.text.data ? ordinal_at(field, self->upper.text, self->upper.inclusive)
+                                         : field->term_count;
     if (first >= end)
         return NULL;
     TermUnion terms = {scope, field};
@@ -101,7 +103,8 @@ static const Query *query_exists(QueryContext *context, const Field **fields, si
 static const Query *query_exists_by_name(QueryContext *context, const char *name, float score) {
     const Mapping *mapping = context->view->mapping;
     const Field *own = query_find_field(context, name);
-    const Field **fields = arena_alloc(context->arena, (own ? 1 : mapping_field_count(mapping)) * sizeof *fields);
+    const Field **fields =
+        arena_alloc(context->arena, (own ? 1 : mapping_field_count(mapping)) * sizeof *fields);
     size_t count = 0, length = strlen(name);
     if (own)
         fields[count++] = own;
@@ -121,7 +124,8 @@ Error *query_parse_exists(QueryContext *context, json_t *body, float boost, cons
     const char *name;
     TRY(parameter_text(json_object_get(body, "field"), "field", &name));
     if (strchr(name, '*'))
-        return error_new(ERROR_PARSING, "[exists] query does not support a wildcard in [field], as in [%s]", name);
+        return error_new(ERROR_PARSING, "[exists] query does not support a wildcard in [field], as in [%s]",
+                         name);
     if (strcmp(name, "_source") == 0)
         return error_new(ERROR_QUERY, "The _source field is not searchable");
     if (field_is_metadata(name))
@@ -137,8 +141,8 @@ static Error *read_bound(QueryContext *context, const json_t *json, const char *
 }
 
 /* Of two keys for one side, the later holds. */
-static Error *read_range_key(QueryContext *context, const char *key, const json_t *value, TermRangeQuery *range,
-                             DateOptions *dates) {
+static Error *read_range_key(QueryContext *context, const char *key, const json_t *value,
+                             TermRangeQuery *range, DateOptions *dates) {
     if (strcmp(key, "format") == 0)
         return parameter_text(value, key, &dates->format);
     if (strcmp(key, "time_zone") == 0)
@@ -163,8 +167,8 @@ Error *query_parse_range(QueryContext *context, json_t *body, float boost, const
     if (!json_is_object(options))
         return error_new(ERROR_PARSING, "[range] query does not support [%s]", name);
     TRY(parameter_check_keys(options, "[range] query",
-                             KEYS("gt", "gte", "lt", "lte", "from", "to", "include_lower", "include_upper", "format",
-                                  "time_zone", "boost")));
+                             KEYS("gt", "gte", "lt", "lte", "from", "to", "include_lower", "include_upper",
+                                  "format", "time_zone", "boost")));
     TRY(query_read_boost(options, &boost));
     TermRangeQuery *range = arena_alloc(context->arena, sizeof *range);
     *range = (TermRangeQuery){{open_term_range, boost}, .lower.inclusive = true, .upper.inclusive = true};
@@ -178,8 +182,7 @@ Error *query_parse_range(QueryContext *context, json_t *body, float boost, const
         *query = query_exists(context, &range->field, 1, boost);
     } else if (range->field->shape == SHAPE_NUMBER) {
         ValueRange *values = arena_alloc(context->arena, sizeof *values);
-        TRY(error_wrap(value_parse_range(range->field, range->lower, range->upper, &dates, values),
-                       "failed to create query"));
+        TRY(value_parse_range(range->field, range->lower, range->upper, &dates, values));
         *query = query_ranges(context, range->field, values, 1, boost);
     } else {
         *query = &range->query;

@@ -69,7 +69,8 @@ typedef struct {
 } Match;
 
 /* Reads an option that is one of two words, of which the first is the default. */
-static Error *read_choice(const json_t *options, const char *name, const char *usual, const char *other, bool *is_other) {
+static Error *read_choice(const json_t *options, const char *name, const char *usual, const char *other,
+                          bool *is_other) {
     const char *text = usual;
     if (json_object_get(options, name))
         TRY(parameter_text(json_object_get(options, name), name, &text));
@@ -98,9 +99,11 @@ static Error *read_match(QueryContext *context, json_t *body, const char *type, 
     return NULL;
 }
 
-typedef Error *WordsBuilder(QueryContext *context, const Match *match, const Analysis *analysis, const Query **query);
+typedef Error *WordsBuilder(QueryContext *context, const Match *match, const Analysis *analysis,
+                            const Query **query);
 
-static Error *build_match(QueryContext *context, const Match *match, WordsBuilder *build, const Query **query) {
+static Error *build_match(QueryContext *context, const Match *match, WordsBuilder *build,
+                          const Query **query) {
     Slice text;
     TRY(parameter_scalar(match->value, "query", context->arena, &text));
     if (!match->field || match->field->shape != SHAPE_TEXT || !match->field->indexed) {
@@ -122,18 +125,20 @@ static Error *build_match(QueryContext *context, const Match *match, WordsBuilde
 
 static size_t repeats_of(const Analysis *analysis, size_t term) {
     size_t repeats = 0;
-    VEC_EACH(word, analysis->words)
+    VEC_EACH (word, analysis->words)
         repeats += word->term == term;
     return repeats;
 }
 
-static Error *build_clauses(QueryContext *context, const Match *match, const Analysis *analysis, const Query **query) {
+static Error *build_clauses(QueryContext *context, const Match *match, const Analysis *analysis,
+                            const Query **query) {
     size_t minimum;
     TRY(query_read_minimum(context, json_object_get(match->options, "minimum_should_match"),
                            match->needs_all ? 0 : analysis->words.count, &minimum));
     Queries terms = {arena_alloc(context->arena, analysis->words.count * sizeof(Query *))};
     for (size_t term = 0; term < analysis->terms.count; term++) {
-        /* As in Lucene, a repeated word is one clause with a multiple of the boost, unless clauses are counted. */
+        /* As in Lucene, a repeated word is one clause with a multiple of the boost, unless clauses are
+         * counted. */
         size_t repeats = repeats_of(analysis, term), copies = minimum > 1 ? repeats : 1;
         float boost = minimum > 1 ? match->boost : match->boost * (float)repeats;
         const Query *clause = query_term(context, match->field, analysis->terms.items[term], boost);
@@ -148,7 +153,8 @@ static Error *build_clauses(QueryContext *context, const Match *match, const Ana
 Error *query_parse_match(QueryContext *context, json_t *body, float boost, const Query **query) {
     Match match = {.boost = boost};
     TRY(read_match(context, body, "match", "[match] query",
-                   KEYS("query", "operator", "minimum_should_match", "zero_terms_query", "lenient", "boost"), &match));
+                   KEYS("query", "operator", "minimum_should_match", "zero_terms_query", "lenient", "boost"),
+                   &match));
     /* It is checked here too, as it only comes into play with several words. */
     size_t minimum;
     TRY(query_read_minimum(context, json_object_get(match.options, "minimum_should_match"), 0, &minimum));
@@ -164,18 +170,20 @@ static Matcher *open_phrase(const Query *query, const Scope *scope) {
     return matcher_phrase(scope, &((const PhraseQuery *)query)->phrase);
 }
 
-static Error *build_phrase(QueryContext *context, const Match *match, const Analysis *analysis, const Query **query) {
+static Error *build_phrase(QueryContext *context, const Match *match, const Analysis *analysis,
+                           const Query **query) {
     Phrase phrase = {.field = scoring_of(context, match->field),
                      .terms = arena_alloc(context->arena, analysis->terms.count * sizeof(TermScoring)),
                      .words = arena_alloc(context->arena, analysis->words.count * sizeof(PhraseWord))};
-    VEC_EACH(term, analysis->terms) {
+    VEC_EACH (term, analysis->terms) {
         phrase.terms[phrase.term_count] = term_scoring(context->view, phrase.field, *term, context->arena);
         if (!phrase.terms[phrase.term_count++].docs)
             return NULL;
     }
     double idf = 0;
-    VEC_EACH(word, analysis->words) {
-        phrase.words[phrase.word_count++] = (PhraseWord){word->term, word->offset - analysis->words.items->offset};
+    VEC_EACH (word, analysis->words) {
+        phrase.words[phrase.word_count++] =
+            (PhraseWord){word->term, word->offset - analysis->words.items->offset};
         idf += bm25_idf(phrase.field, &phrase.terms[word->term]);
     }
     phrase.weight = match->boost * (float)idf;

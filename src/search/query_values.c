@@ -77,23 +77,26 @@ static Error *read_texts(QueryContext *context, json_t *values, const char *name
     if (context->terms > QUERY_TERMS_MAX)
         return error_new(ERROR_ILLEGAL_ARGUMENT,
                          "The number of terms [%zu] used in the Terms Query request has exceeded the allowed "
-                         "maximum of [%d].", context->terms, QUERY_TERMS_MAX);
+                         "maximum of [%d].",
+                         context->terms, QUERY_TERMS_MAX);
     *texts = (Texts){arena_alloc(context->arena, count * sizeof(Slice)), count};
     for (size_t i = 0; i < count; i++)
         TRY(parameter_scalar(parameter_list_at(values, i), name, context->arena, &texts->items[i]));
     return NULL;
 }
 
-static Error *query_numbers(QueryContext *context, const Field *field, Texts texts, float score, const Query **query) {
+static Error *query_numbers(QueryContext *context, const Field *field, Texts texts, float score,
+                            const Query **query) {
     ValueRange *ranges = arena_alloc(context->arena, texts.count * sizeof *ranges);
     for (size_t i = 0; i < texts.count; i++)
-        TRY(error_wrap(value_parse_term(field, texts.items[i], NULL, &ranges[i]), "failed to create query"));
+        TRY(value_parse_term(field, texts.items[i], NULL, &ranges[i]));
     *query = query_ranges(context, field, ranges, texts.count, score);
     return NULL;
 }
 
 /* The documents with any of the values, all with one score. */
-static Error *query_any_of(QueryContext *context, const char *name, Texts texts, float score, const Query **query) {
+static Error *query_any_of(QueryContext *context, const char *name, Texts texts, float score,
+                           const Query **query) {
     if (strcmp(name, "_id") == 0) {
         *query = query_texts(context, NULL, texts, score);
         return NULL;
@@ -143,7 +146,8 @@ Error *query_parse_terms(QueryContext *context, json_t *body, float boost, const
     json_t *value;
     json_object_foreach (body, key, value) {
         if (json_is_object(value))
-            return error_new(ERROR_PARSING, "[terms] query does not support a terms lookup, as given for [%s]", key);
+            return error_new(ERROR_PARSING,
+                             "[terms] query does not support a terms lookup, as given for [%s]", key);
         if (!json_is_array(value) && strcmp(key, "boost") != 0)
             return error_new(ERROR_PARSING, "[terms] query does not support [%s]", key);
         if (json_is_array(value) && name)

@@ -64,7 +64,8 @@ static void put_source(Buffer *out, const SourceFilter *filter, const Segment *s
     source_filter_apply(filter, buffer_slice(spare), out);
 }
 
-static void put_hit(Buffer *out, const Target *target, const SearchBody *body, const Hit *hit, Buffer *spare) {
+static void put_hit(Buffer *out, const Target *target, const SearchBody *body, const Hit *hit,
+                    Buffer *spare) {
     const Segment *segment = target->scope.segment;
     buffer_append_text(out, "{\"_index\":");
     json_put_text(out, target->view->checkpoint->index.name);
@@ -90,7 +91,8 @@ static void put_total(Buffer *out, uint64_t total, int64_t tracked, bool as_int)
         buffer_append_u8(out, ',');
     } else if (tracked != TRACK_NO_TOTAL) {
         put_number(out, "\"total\":{\"value\":", MIN((int64_t)total, tracked));
-        buffer_append_text(out, (int64_t)total > tracked ? ",\"relation\":\"gte\"}," : ",\"relation\":\"eq\"},");
+        buffer_append_text(out,
+                           (int64_t)total > tracked ? ",\"relation\":\"gte\"}," : ",\"relation\":\"eq\"},");
     }
 }
 

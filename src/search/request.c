@@ -13,9 +13,11 @@ static Error *parse_count(json_t *json, const char *name, size_t *count) {
     int64_t value;
     TRY(parameter_int(json, name, &value));
     if (value < 0)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] parameter cannot be negative, found [%" PRId64 "]", name, value);
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] parameter cannot be negative, found [%" PRId64 "]",
+                         name, value);
     if (value > INT32_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] parameter is too large, found [%" PRId64 "]", name, value);
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] parameter is too large, found [%" PRId64 "]", name,
+                         value);
     *count = (size_t)value;
     return NULL;
 }
@@ -50,7 +52,8 @@ static Error *parse_track_total_hits(json_t *json, const char *name, UNUSED Aren
     }
     TRY(parameter_int(json, name, &body->track_total_hits));
     if (body->track_total_hits < TRACK_NO_TOTAL)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] parameter must be positive or equals to -1, got %" PRId64, name,
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "[%s] parameter must be positive or equals to -1, got %" PRId64, name,
                          body->track_total_hits);
     return NULL;
 }
@@ -99,24 +102,29 @@ static Error *check_window(const SearchRequest *request, size_t window) {
     for (size_t i = 0; i < request->view_count; i++) {
         uint32_t most = request->views[i]->settings.max_result_window;
         if (window > most)
-            return error_new(ERROR_ILLEGAL_ARGUMENT,
-                             "Result window is too large, from + size must be less than or equal to: [%u] but was "
-                             "[%zu]. See the scroll api for a more efficient way to request large data sets. This "
-                             "limit can be set by changing the [index.max_result_window] index level setting.",
-                             most, window);
+            return error_new(
+                ERROR_ILLEGAL_ARGUMENT,
+                "Result window is too large, from + size must be less than or equal to: [%u] but was "
+                "[%zu]. See the scroll api for a more efficient way to request large data sets. This "
+                "limit can be set by changing the [index.max_result_window] index level setting.",
+                most, window);
     }
     return NULL;
 }
 
 Error *search_body_parse(const SearchRequest *request, Arena *arena, SearchBody *body) {
-    *body = (SearchBody){.size = 10, .track_total_hits = request->total_hits_as_int ? INT64_MAX : TRACK_BY_DEFAULT};
+    *body = (SearchBody){.size = 10,
+                         .track_total_hits = request->total_hits_as_int ? INT64_MAX : TRACK_BY_DEFAULT};
     const char *key;
     json_t *value;
     json_object_foreach (request->body, key, value)
         TRY(parse_key(key, value, arena, body));
-    if (request->total_hits_as_int && body->track_total_hits != TRACK_NO_TOTAL && body->track_total_hits < INT32_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT,
-                         "[rest_total_hits_as_int] cannot be used if the tracking of total hits is not accurate, "
-                         "got %" PRId64, body->track_total_hits);
+    if (request->total_hits_as_int && body->track_total_hits != TRACK_NO_TOTAL &&
+        body->track_total_hits < INT32_MAX)
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT,
+            "[rest_total_hits_as_int] cannot be used if the tracking of total hits is not accurate, "
+            "got %" PRId64,
+            body->track_total_hits);
     return check_window(request, body->from + body->size);
 }

@@ -96,9 +96,10 @@ static Error *run_search(const SearchRequest *request, Arena *arena, Arena *scra
     }
     buffer_append_u8(reply, '}');
     if (reply->length - start > SEARCH_REPLY_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT,
-                         "the reply would be longer than the limit of %zu MiB: lower [size], or filter [_source]",
-                         SEARCH_REPLY_MAX / MIB);
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT,
+            "the reply would be longer than the limit of %zu MiB: lower [size], or filter [_source]",
+            SEARCH_REPLY_MAX / MIB);
     return NULL;
 }
 

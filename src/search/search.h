@@ -14,8 +14,8 @@ typedef struct {
     View *const *views;
     size_t view_count;
     json_t *body;
-    bool total_hits_as_int; /* rest_total_hits_as_int */
-    int64_t now_ms; /* the wall clock, for "now" in a range of dates; 0 refuses that */
+    bool total_hits_as_int;        /* rest_total_hits_as_int */
+    int64_t now_ms;                /* the wall clock, for "now" in a range of dates; 0 refuses that */
     const struct Kernels *kernels; /* NULL for the fastest that this CPU has; the answer is the same */
 } SearchRequest;
 

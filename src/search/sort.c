@@ -56,7 +56,8 @@ static int64_t flip_of(const SortKey *key) {
 /* Wide enough for every int64_t and every double. */
 static long double number_of(const Key *value, const SortKey *key) {
     int64_t stored = value->rank ^ flip_of(key);
-    return is_floating(value->field) ? (long double)value_to_double(value->field, stored) : (long double)stored;
+    return is_floating(value->field) ? (long double)value_to_double(value->field, stored)
+                                     : (long double)stored;
 }
 
 static int compare_keys(const Key *a, const Key *b, const SortKey *key) {
@@ -97,12 +98,15 @@ static Error *bind_key(const SortKey *key, const View *view, Binding *binding, R
     if (!field)
         return error_new(ERROR_QUERY, "No mapping found for [%s] in order to sort on", key->name);
     if (binding->field && binding->field->shape != field->shape)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "Can't sort on field [%s]; the field has incompatible sort types: [%s] and [%s] across indices",
-                         key->name, field_type_name(binding->field->type), field_type_name(field->type));
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT,
+            "Can't sort on field [%s]; the field has incompatible sort types: [%s] and [%s] across indices",
+            key->name, field_type_name(binding->field->type), field_type_name(field->type));
     binding->field = field;
     source->is_keyword = field->shape == SHAPE_KEYWORD;
     if (key->missing.data && !source->is_keyword) {
-        TRY(error_wrap(value_parse(field, key->missing, &source->missing), "[missing] of the sort on [%s]", key->name));
+        TRY(error_wrap(value_parse(field, key->missing, &source->missing), "[missing] of the sort on [%s]",
+                       key->name));
         source->missing ^= source->flip;
     }
     return NULL;
@@ -177,7 +181,8 @@ static Error *merge_row(Sorter *sorter, uint32_t target, const int64_t *row) {
                                sorter->sources[i].is_keyword ? text_of(sorter, i, row[i]) : (Slice){0}};
     heap_offer(sorter->entries, &sorter->count, sorter->wanted, entry, entry_order(sorter));
     if (sorter->text_bytes > SEARCH_REPLY_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "the keywords to sort by are longer than the limit of %zu MiB: lower [size]",
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "the keywords to sort by are longer than the limit of %zu MiB: lower [size]",
                          SEARCH_REPLY_MAX / MIB);
     return NULL;
 }
@@ -215,7 +220,8 @@ static SortValue show_key(const Key *value, const SortKey *key) {
         return (SortValue){is_missing(stored) ? SORT_VALUE_NULL : SORT_VALUE_TEXT, .text = value->text};
     if (field && is_floating(field))
         return (SortValue){field->type == FIELD_DOUBLE ? SORT_VALUE_DOUBLE : SORT_VALUE_FLOAT,
-                           .real = is_missing(stored) ? copysign(INFINITY, (double)stored) : value_to_double(field, stored)};
+                           .real = is_missing(stored) ? copysign(INFINITY, (double)stored)
+                                                      : value_to_double(field, stored)};
     if (field && field->type != FIELD_LONG && field->type != FIELD_DATE)
         stored = MAX(INT32_MIN, MIN(stored, INT32_MAX));
     return (SortValue){SORT_VALUE_INTEGER, .integer = stored};
@@ -236,7 +242,8 @@ static void show_hits(Sorter *sorter, Hits *hits) {
     }
 }
 
-Error *sort_find_hits(const Sort *sort, const Targets *targets, size_t wanted, bool track_scores, Hits *hits) {
+Error *sort_find_hits(const Sort *sort, const Targets *targets, size_t wanted, bool track_scores,
+                      Hits *hits) {
     size_t entry_size = sizeof(Entry) + sort->count * sizeof(Key);
     Sorter sorter = {.sort = sort,
                      .targets = targets,

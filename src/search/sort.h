@@ -35,4 +35,5 @@ static inline bool sort_leads_by_score(const Sort *sort) {
 }
 
 /* Checks the keys against the mappings, and sets the items of `hits`: `wanted` at most. */
-MUST_USE Error *sort_find_hits(const Sort *sort, const Targets *targets, size_t wanted, bool track_scores, Hits *hits);
+MUST_USE Error *sort_find_hits(const Sort *sort, const Targets *targets, size_t wanted, bool track_scores,
+                               Hits *hits);

@@ -4,7 +4,8 @@ static Error *parse_mode(const json_t *json, SortKey *key) {
     const char *mode;
     TRY(parameter_text(json, "mode", &mode));
     if (strcmp(mode, "min") != 0 && strcmp(mode, "max") != 0)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[field_sort] does not support the [mode] [%s], only [min] and [max]", mode);
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "[field_sort] does not support the [mode] [%s], only [min] and [max]", mode);
     key->takes_highest = strcmp(mode, "max") == 0;
     return NULL;
 }
@@ -25,7 +26,8 @@ static Error *parse_unmapped_type(const json_t *json, Arena *arena, SortKey *key
         if (strcmp(field_type_name(type), name) != 0)
             continue;
         Field *field = ARENA_NEW(arena, Field);
-        *field = (Field){.name = key->name, .type = type, .shape = type == FIELD_KEYWORD ? SHAPE_KEYWORD : SHAPE_NUMBER};
+        *field = (Field){
+            .name = key->name, .type = type, .shape = type == FIELD_KEYWORD ? SHAPE_KEYWORD : SHAPE_NUMBER};
         key->unmapped = field;
         return NULL;
     }
@@ -54,7 +56,8 @@ static Error *parse_options(const json_t *json, Arena *arena, SortKey *key) {
 /* `json` is NULL, a direction, or an object of options. */
 static Error *add_key(Sort *sort, const char *name, const json_t *json, Arena *arena) {
     if (sort->count == SORT_KEYS_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[sort] has more keys than the limit of [%d]", SORT_KEYS_MAX);
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[sort] has more keys than the limit of [%d]",
+                         SORT_KEYS_MAX);
     if (strcmp(name, "_script") == 0 || strcmp(name, "_geo_distance") == 0)
         return error_new(ERROR_PARSING, "[sort] does not support [%s]", name);
     SortKey *key = &sort->keys[sort->count++];
@@ -76,8 +79,9 @@ static Error *add_keys(Sort *sort, json_t *json, Arena *arena) {
         return add_key(sort, name, NULL, arena);
     }
     if (!json_is_object(json))
-        return error_new(ERROR_ILLEGAL_ARGUMENT,
-                         "malformed sort format, within the sort array, an object, or an actual string are allowed");
+        return error_new(
+            ERROR_ILLEGAL_ARGUMENT,
+            "malformed sort format, within the sort array, an object, or an actual string are allowed");
     json_t *options;
     json_object_foreach (json, name, options)
         TRY(add_key(sort, name, options, arena));

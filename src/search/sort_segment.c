@@ -40,7 +40,8 @@ static inline int64_t field_rank(const RankSource *source, uint32_t doc) {
 static inline int64_t rank_of(const SegmentSort *sort, const RankSource *source, uint32_t doc, float score) {
     if (source->key->kind == SORT_BY_FIELD)
         return field_rank(source, doc);
-    return (int64_t)(source->key->kind == SORT_BY_DOC ? sort->doc_base + doc : load_u32(&score)) ^ source->flip;
+    return (int64_t)(source->key->kind == SORT_BY_DOC ? sort->doc_base + doc : load_u32(&score)) ^
+           source->flip;
 }
 
 static int64_t best_field_rank(const RankSource *source, uint32_t from, uint32_t to) {
@@ -67,7 +68,8 @@ static int64_t best_rank(const SegmentSort *sort, uint32_t from, uint32_t to) {
     if (source->key->kind == SORT_BY_FIELD)
         return best_field_rank(source, from, to);
     bool by_bound = source->key->kind == SORT_BY_SCORE && source->flip;
-    return rank_of(sort, source, source->flip ? to - 1 : from, by_bound ? (float)matcher_bound(sort->matcher, from, to) : 0);
+    return rank_of(sort, source, source->flip ? to - 1 : from,
+                   by_bound ? (float)matcher_bound(sort->matcher, from, to) : 0);
 }
 
 /* The highest first key that may still get a document from `from` on among the rows. False if none may. */
@@ -111,7 +113,8 @@ static size_t keep_competitive(const SegmentSort *sort, uint32_t *docs, size_t c
 static void collect(SegmentSort *sort, const Window *window) {
     uint32_t docs[BATCH_ROOM], found[BATCH_ROOM], word = 0;
     double scores[BATCH_ROOM];
-    for (size_t count; (count = window_list(window, sort->matcher->scope->kernels, &word, docs, BATCH_MAX));) {
+    for (size_t count;
+         (count = window_list(window, sort->matcher->scope->kernels, &word, docs, BATCH_MAX));) {
         int64_t worst;
         if (!worst_rank(sort, docs[0], &worst))
             return;
@@ -136,7 +139,8 @@ static void visit(SegmentSort *sort, uint32_t base, int64_t worst) {
     window_start(&window, base, scope->docs);
     if (column_goes_first(sort, worst)) {
         const RankSource *source = sort->sources;
-        int64_t limit = source->is_keyword ? (worst ^ source->flip) / RANKS_PER_ORDINAL : worst ^ source->flip;
+        int64_t limit =
+            source->is_keyword ? (worst ^ source->flip) / RANKS_PER_ORDINAL : worst ^ source->flip;
         column_fill_range(&source->column, source->flip ? limit : INT64_MIN, source->flip ? INT64_MAX : limit,
                           base / 64, window.words, window.bits);
         matcher_mask(sort->matcher, &window);
@@ -159,7 +163,8 @@ void segment_sort_run(SegmentSort *sort) {
     Prospect *prospects = arena_alloc(scope->arena, (scope->docs / WINDOW_DOCS + 1) * sizeof *prospects);
     size_t count = 0;
     for (uint32_t from = matcher_next(sort->matcher, 0); from < scope->docs;) {
-        uint32_t base = from - from % WINDOW_DOCS, end = base + MIN(scope->docs - base, (uint32_t)WINDOW_DOCS);
+        uint32_t base = from - from % WINDOW_DOCS,
+                 end = base + MIN(scope->docs - base, (uint32_t)WINDOW_DOCS);
         heap_push(prospects, count++, &(Prospect){best_rank(sort, base, end), base}, order);
         from = end < scope->docs ? matcher_next(sort->matcher, end) : NO_DOC;
     }

@@ -96,7 +96,8 @@ static size_t probe_reader(void *reader, const uint32_t *docs, size_t count, uin
 void term_reader_mask(TermReader *reader, Window *window) {
     const Scope *scope = reader->scope;
     uint64_t total = reader->postings.doc_count;
-    uint64_t price = total * DENSE_GAP >= scope->docs ? DENSE_POSTINGS_PER_LOOK_UP : SPARSE_POSTINGS_PER_LOOK_UP;
+    uint64_t price =
+        total * DENSE_GAP >= scope->docs ? DENSE_POSTINGS_PER_LOOK_UP : SPARSE_POSTINGS_PER_LOOK_UP;
     if (window_count(window, scope->kernels) * price * scope->docs < total * (window->end - window->base)) {
         window_keep(window, scope->kernels, probe_reader, reader);
         return;
@@ -154,7 +155,8 @@ float term_reader_top_peak(const TermReader *reader) {
 static void load_group_peaks(TermReader *reader) {
     const Postings *postings = &reader->postings;
     Arena *arena = reader->scope->arena;
-    reader->group_peaks = arena_alloc(arena, ((size_t)postings->group_count + postings->block_count) * sizeof(float));
+    reader->group_peaks =
+        arena_alloc(arena, ((size_t)postings->group_count + postings->block_count) * sizeof(float));
     reader->block_peaks = reader->group_peaks + postings->group_count;
     reader->has_block_peaks = arena_calloc(arena, postings->group_count, sizeof(bool));
     reader->scope->kernels->peaks(postings->group_impacts, postings->group_count, reader->average_length,
@@ -202,7 +204,8 @@ float term_reader_find_stretch(TermReader *reader, uint32_t from, float least, S
     if (block < postings->block_count && !reader->group_peaks)
         load_group_peaks(reader);
     while (block < postings->block_count) {
-        uint32_t group = block / POSTINGS_GROUP, end = MIN((group + 1) * POSTINGS_GROUP, postings->block_count);
+        uint32_t group = block / POSTINGS_GROUP,
+                 end = MIN((group + 1) * POSTINGS_GROUP, postings->block_count);
         if (reader->group_peaks[group] >= least) {
             load_block_peaks(reader, group);
             while (block < end && reader->block_peaks[block] < least)
@@ -228,11 +231,13 @@ static uint32_t least_frequency(const TermReader *reader, const Impacts *impacts
     return pairs & 1 ? 1 : impacts->frequencies[__builtin_ctz(pairs) - 1] + 1U;
 }
 
-void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch, double *scores) {
+void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch,
+                      double *scores) {
     Postings *postings = &reader->postings;
     const Kernels *kernels = reader->scope->kernels;
     uint32_t block = reader->near, indexes[BATCH_ROOM], places[BATCH_ROOM];
-    uint32_t least = least_frequency(reader, &postings->block_impacts[block], bm25_least_saturation(scorer, need));
+    uint32_t least =
+        least_frequency(reader, &postings->block_impacts[block], bm25_least_saturation(scorer, need));
     batch->count = 0;
     if (least == UINT32_MAX)
         return;

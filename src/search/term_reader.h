@@ -40,4 +40,5 @@ float term_reader_peak(TermReader *reader, uint32_t from, uint32_t to);
  * end. Sets the stretch's documents, and returns its peak; or a negative number at the end. */
 float term_reader_find_stretch(TermReader *reader, uint32_t from, float least, Stretch *stretch);
 /* The postings of the block just found that score `need` or more, and their scores. */
-void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch, double *scores);
+void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch,
+                      double *scores);

@@ -115,7 +115,8 @@ void value_counter_add(ValueCounter *counter, const Window *window) {
 
 void value_counter_note(ValueCounter *counter, const Window *window) {
     if (counter->dense && !counter->noted)
-        counter->noted = arena_calloc(counter->scope->arena, (counter->span + 63) / 64, sizeof *counter->noted);
+        counter->noted =
+            arena_calloc(counter->scope->arena, (counter->span + 63) / 64, sizeof *counter->noted);
     count_documents(counter, window, 0);
 }
 
@@ -133,7 +134,8 @@ static ValueCounts finish_dense(ValueCounter *counter) {
     ValueCounts counts = {xmalloc(count * sizeof(ValueCount))};
     for (size_t place = 0; counts.count < count; place++)
         if (is_listed(counter, place))
-            counts.items[counts.count++] = (ValueCount){counter->column.min + (int64_t)place, counter->dense[place]};
+            counts.items[counts.count++] =
+                (ValueCount){counter->column.min + (int64_t)place, counter->dense[place]};
     return counts;
 }
 

@@ -129,12 +129,24 @@ static void put_values(Buffer *source, CorpusField field, Values values) {
     buffer_append_text(source, is_quoted ? "']" : "]");
 }
 
+static uint32_t length_of(CorpusField field, Values values) {
+    uint32_t length = 0;
+    for (uint32_t i = 0; i < values.count; i++) {
+        bool counts = values.items[i] != VALUE_BREAK;
+        for (uint32_t before = 0; FIELDS[field].type != FIELD_TEXT && before < i; before++)
+            counts = counts && values.items[before] != values.items[i];
+        length += counts;
+    }
+    return length;
+}
+
 static void write_one(Corpus *corpus, uint32_t id, bool is_delete) {
     AUTO_FREE char *name = xformat("%u", id);
     RawDocument document = {.id = id, .is_live = !is_delete};
     AUTO_BUFFER source = {0};
     for (CorpusField field = 0; field < FIELD_COUNT && !is_delete; field++) {
         document.values[field] = random_values(corpus, field);
+        document.lengths[field] = length_of(field, document.values[field]);
         put_values(&source, field, document.values[field]);
     }
     buffer_append_u8(&source, '}');
@@ -233,7 +245,7 @@ static json_t *random_bool(Corpus *corpus, unsigned depth) {
         if (one_in(corpus, 2))
             continue;
         json_t *clauses = json_array();
-        for (uint32_t left = i == 2 ? 1 + below(corpus, 4) : 1 + one_in(corpus, 4); left; left--)
+        for (uint32_t left = i == 2 ? 1 + below(corpus, 4) : 1U + one_in(corpus, 4); left; left--)
             json_array_append_new(clauses, random_query(corpus, depth + 1));
         json_object_set_new(options, OCCURS[i], clauses);
     }
@@ -253,9 +265,11 @@ static json_t *random_query(Corpus *corpus, unsigned depth) {
     if (choice < 18)
         return random_exact(corpus);
     if (choice == 18)
-        return json_pack("{s:o}", "exists",
-                         with_boost(corpus, json_pack("{s:s}", "field", FIELDS[below(corpus, FIELD_COUNT)].name)));
-    return json_pack("{s:o}", one_in(corpus, 4) ? "match_none" : "match_all", with_boost(corpus, json_object()));
+        return json_pack(
+            "{s:o}", "exists",
+            with_boost(corpus, json_pack("{s:s}", "field", FIELDS[below(corpus, FIELD_COUNT)].name)));
+    return json_pack("{s:o}", one_in(corpus, 4) ? "match_none" : "match_all",
+                     with_boost(corpus, json_object()));
 }
 
 static CorpusField random_column(Corpus *corpus) {
@@ -269,7 +283,8 @@ static json_t *random_sort_key(Corpus *corpus) {
     CorpusField field = random_column(corpus);
     if (one_in(corpus, 3))
         json_object_set_new(options, "missing",
-                            one_in(corpus, 2) ? json_string("_first") : corpus_spell(field, random_value(corpus, field)));
+                            one_in(corpus, 2) ? json_string("_first")
+                                              : corpus_spell(field, random_value(corpus, field)));
     if (one_in(corpus, 5))
         json_object_set_new(options, "mode", json_string(one_in(corpus, 2) ? "min" : "max"));
     return json_pack("{s:o}", FIELDS[field].name, options);
@@ -279,8 +294,9 @@ static json_t *random_aggregation(Corpus *corpus) {
     CorpusField field = random_column(corpus);
     json_t *options = json_pack("{s:s,s:i}", "field", FIELDS[field].name, "size", 1 + (int)below(corpus, 30));
     if (one_in(corpus, 2))
-        json_object_set_new(options, "order",
-                            json_pack("{s:s}", one_in(corpus, 2) ? "_key" : "_count", one_in(corpus, 2) ? "asc" : "desc"));
+        json_object_set_new(
+            options, "order",
+            json_pack("{s:s}", one_in(corpus, 2) ? "_key" : "_count", one_in(corpus, 2) ? "asc" : "desc"));
     if (one_in(corpus, 3))
         json_object_set_new(options, "min_doc_count", json_integer(below(corpus, 4)));
     if (one_in(corpus, 4))

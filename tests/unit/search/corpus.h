@@ -42,6 +42,7 @@ typedef struct {
     uint32_t id;
     bool is_live;
     Values values[FIELD_COUNT];
+    uint32_t lengths[FIELD_COUNT]; /* in terms; a keyword that is repeated counts once */
 } RawDocument;
 
 typedef struct {

@@ -48,12 +48,12 @@ TestIndex *test_index_new(const char *name, const char *mapping, const char *set
     TestIndex *index = NEW(TestIndex);
     index->runtime = test_runtime_new(1);
     index->files = file_set_new(&index->runtime->runtime);
-    AUTO(Checkpoint) *empty =
-        checkpoint_new(&(IndexDefinition){.id = 1, .name = name, .mapping = mapping_text, .settings = canonical});
+    AUTO(Checkpoint) *empty = checkpoint_new(
+        &(IndexDefinition){.id = 1, .name = name, .mapping = mapping_text, .settings = canonical});
     index->view = view_open(empty, index->files, NULL);
     CHECK(!index->view->error, "%s", index->view->error->message);
-    ASSERT_OK(writer_open(&index->runtime->runtime, index->files, index->view, (Label){1, 1, 1}, &events, index,
-                          &index->writer));
+    ASSERT_OK(writer_open(&index->runtime->runtime, index->files, index->view, (Label){1, 1, 1}, &events,
+                          index, &index->writer));
     index->batch = batch_new();
     return index;
 }
@@ -79,8 +79,8 @@ uint64_t test_index_put(TestIndex *index, const char *id, const char *source) {
     AUTO_FREE char *text = with_quotes(source);
     Operation operation = {.source = arena_copy(&index->batch->arena, slice_from_text(text))};
     Mapping *mapping = writer_mapping(index->writer), *grown = NULL;
-    ASSERT_OK(document_parse(mapping, operation.source, DOCUMENT_FIXED, &index->batch->arena, &operation.document,
-                             &grown));
+    ASSERT_OK(document_parse(mapping, operation.source, DOCUMENT_FIXED, &index->batch->arena,
+                             &operation.document, &grown));
     CHECK(operation.document, "%s does not fit the mapping", source);
     batch_hold(index->batch, mapping);
     return add(index, id, operation);

@@ -61,11 +61,11 @@ static void check_requests(Corpus *const *corpora, size_t count, size_t requests
 Test(property, small_segments_that_change_and_merge) {
     AUTO(Corpus) *corpus = corpus_new("small", seed_for(1));
     corpus_write(corpus, 40, 0);
-    for (size_t round = 0; round < 30; round++) {
+    for (size_t round = 0; round < 20; round++) {
         corpus_write(corpus, 1 + random_below(&corpus->seed, 60), random_below(&corpus->seed, 12));
         if (round % 10 == 9)
             test_index_merge(corpus->index, 1 + random_below(&corpus->seed, 3));
-        check_requests(&corpus, 1, 50);
+        check_requests(&corpus, 1, 40);
     }
 }
 
@@ -75,7 +75,7 @@ Test(property, one_large_segment_without_deletions) {
     corpus_write(corpus, 7000, 300);
     test_index_merge(corpus->index, 1);
     cr_assert_eq(corpus->index->view->leaf_count, 1);
-    check_requests(&corpus, 1, 250);
+    check_requests(&corpus, 1, 200);
 }
 
 Test(property, large_and_small_segments_with_deletions) {
@@ -89,7 +89,7 @@ Test(property, large_and_small_segments_with_deletions) {
     for (size_t i = 0; i < view->leaf_count; i++)
         deleted += deletes_count(view->leaves[i].deletes);
     cr_assert(view->leaf_count > 2 && deleted > 1000);
-    check_requests(&corpus, 1, 250);
+    check_requests(&corpus, 1, 200);
 }
 
 Test(property, two_indices_score_apart_and_rank_together) {

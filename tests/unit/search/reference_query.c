@@ -44,15 +44,6 @@ static uint32_t occurrences(Values values, const int32_t *words, size_t count) {
     return found;
 }
 
-/* A keyword that a document repeats counts once. */
-static uint32_t length_of(CorpusField field, Values values) {
-    uint32_t length = 0;
-    for (uint32_t i = 0; i < values.count; i++)
-        length += FIELDS[field].type == FIELD_TEXT ? values.items[i] != VALUE_BREAK
-                                                   : !occurrences((Values){values.items, i}, values.items + i, 1);
-    return length;
-}
-
 /* Beyond 24, a length keeps the four leading bits of its excess. */
 static uint32_t stored_length(uint32_t length) {
     if (length < 24)
@@ -66,10 +57,10 @@ static uint32_t stored_length(uint32_t length) {
 static double *score_phrase(const Reference *reference, CorpusField field, const int32_t *words, size_t count,
                             float boost) {
     uint64_t with_field = 0, total_length = 0, with_word[WORDS_MAX] = {0};
-    VEC_EACH(document, reference->documents) {
+    VEC_EACH (document, reference->documents) {
         Values values = (*document)->values[field];
         with_field += values.count > 0;
-        total_length += length_of(field, values);
+        total_length += (*document)->lengths[field];
         for (size_t i = 0; i < count; i++)
             with_word[i] += occurrences(values, words + i, 1) > 0;
     }
@@ -84,7 +75,7 @@ static double *score_phrase(const Reference *reference, CorpusField field, const
         if (frequency == 0)
             continue;
         if (FIELDS[field].type == FIELD_TEXT)
-            length = (float)stored_length(length_of(field, values));
+            length = (float)stored_length(reference->documents.items[i]->lengths[field]);
         else
             frequency = 1;
         scores[i] = weight - weight / (1 + frequency * (1 / (1.2f * (0.25f + 0.75f * length / average))));
@@ -134,7 +125,8 @@ static Words read_words(const json_t *options) {
     return words;
 }
 
-static double *score_match(const Reference *reference, CorpusField field, const json_t *options, float boost) {
+static double *score_match(const Reference *reference, CorpusField field, const json_t *options,
+                           float boost) {
     Words words = read_words(options);
     size_t minimum = json_integer_value(json_object_get(options, "minimum_should_match")), clauses = 0;
     if (words.count == 1)
@@ -142,10 +134,12 @@ static double *score_match(const Reference *reference, CorpusField field, const 
     Tally tally = tally_new(reference);
     for (size_t i = 0; i < words.count; i++) {
         /* Lucene folds repeated clauses into one with their boosts' sum, unless it has to count them. */
-        uint32_t times = minimum > 1 ? 1 : occurrences((Values){words.items, words.count}, words.items + i, 1);
+        uint32_t times =
+            minimum > 1 ? 1 : occurrences((Values){words.items, words.count}, words.items + i, 1);
         if (minimum <= 1 && occurrences((Values){words.items, i}, words.items + i, 1))
             continue;
-        tally_add(&tally, tally.optional, score_phrase(reference, field, words.items + i, 1, boost * (float)times));
+        tally_add(&tally, tally.optional,
+                  score_phrase(reference, field, words.items + i, 1, boost * (float)times));
         clauses++;
     }
     return tally_finish(&tally, 0, json_object_get(options, "operator") ? clauses : MAX(minimum, 1));
@@ -162,7 +156,8 @@ static double *score_bool(const Reference *reference, json_t *options, float boo
         bool is_should = strcmp(occur, "should") == 0, is_excluded = strcmp(occur, "must_not") == 0;
         json_array_foreach (clauses, at, clause) {
             size_t *counts = is_should ? tally.optional : is_excluded ? tally.excluded : tally.required;
-            tally_add(&tally, counts, reference_scores(reference, clause, strcmp(occur, "filter") == 0 ? 0 : boost));
+            tally_add(&tally, counts,
+                      reference_scores(reference, clause, strcmp(occur, "filter") == 0 ? 0 : boost));
             required += !is_should && !is_excluded;
         }
     }
@@ -170,8 +165,8 @@ static double *score_bool(const Reference *reference, json_t *options, float boo
     return tally_finish(&tally, required, MAX(minimum, needs_one));
 }
 
-static void mark_range(const Reference *reference, CorpusField field, int64_t low, int64_t high, double *scores,
-                       float score) {
+static void mark_range(const Reference *reference, CorpusField field, int64_t low, int64_t high,
+                       double *scores, float score) {
     for (size_t i = 0; i < reference->documents.count; i++) {
         Values values = reference->documents.items[i]->values[field];
         for (uint32_t at = 0; at < values.count; at++)
@@ -180,8 +175,8 @@ static void mark_range(const Reference *reference, CorpusField field, int64_t lo
     }
 }
 
-static int64_t read_bound(CorpusField field, const json_t *options, const char *inclusive, const char *exclusive,
-                          int64_t inward, int64_t open) {
+static int64_t read_bound(CorpusField field, const json_t *options, const char *inclusive,
+                          const char *exclusive, int64_t inward, int64_t open) {
     if (json_object_get(options, inclusive))
         return corpus_unspell(field, json_object_get(options, inclusive));
     if (json_object_get(options, exclusive))
@@ -189,23 +184,28 @@ static int64_t read_bound(CorpusField field, const json_t *options, const char *
     return open;
 }
 
-static double *score_range(const Reference *reference, CorpusField field, int64_t low, int64_t high, float boost) {
+static double *score_range(const Reference *reference, CorpusField field, int64_t low, int64_t high,
+                           float boost) {
     double *scores = all_with(reference, NO_MATCH);
     mark_range(reference, field, low, high, scores, boost);
     return scores;
 }
 
 static double *score_set(const Reference *reference, CorpusField field, const json_t *list, float boost) {
-    enum { OFFSET = 10000 };
+    enum {
+        OFFSET = 10000
+    };
     AUTO_FREE bool *is_listed = xcalloc(200000, sizeof *is_listed);
     for (size_t i = 0; i < json_array_size(list); i++) {
         const json_t *item = json_array_get(list, i);
-        is_listed[OFFSET + (field == FIELD_COUNT ? strtol(json_string_value(item), NULL, 10) : corpus_unspell(field, item))] = true;
+        is_listed[OFFSET + (field == FIELD_COUNT ? strtol(json_string_value(item), NULL, 10)
+                                                 : corpus_unspell(field, item))] = true;
     }
     double *scores = all_with(reference, NO_MATCH);
     for (size_t i = 0; i < reference->documents.count; i++) {
         const RawDocument *document = reference->documents.items[i];
-        Values values = field == FIELD_COUNT ? (Values){(const int32_t *)&document->id, 1} : document->values[field];
+        Values values =
+            field == FIELD_COUNT ? (Values){(const int32_t *)&document->id, 1} : document->values[field];
         for (uint32_t at = 0; at < values.count; at++)
             if (is_listed[OFFSET + values.items[at]])
                 scores[i] = boost;
@@ -213,8 +213,8 @@ static double *score_set(const Reference *reference, CorpusField field, const js
     return scores;
 }
 
-static double *score_on_field(const Reference *reference, const char *type, CorpusField field, json_t *options,
-                              float boost) {
+static double *score_on_field(const Reference *reference, const char *type, CorpusField field,
+                              json_t *options, float boost) {
     if (strcmp(type, "terms") == 0 || strcmp(type, "ids") == 0)
         return score_set(reference, field, options, boost);
     if (strcmp(type, "match") == 0)
@@ -241,8 +241,8 @@ double *reference_scores(const Reference *reference, json_t *query, float boost)
     if (strcmp(type, "match_all") == 0 || strcmp(type, "match_none") == 0)
         return all_with(reference, strcmp(type, "match_all") == 0 ? boost : NO_MATCH);
     if (strcmp(type, "exists") == 0)
-        return score_range(reference, corpus_field(json_string_value(json_object_get(body, "field"))), INT64_MIN,
-                           INT64_MAX, boost);
+        return score_range(reference, corpus_field(json_string_value(json_object_get(body, "field"))),
+                           INT64_MIN, INT64_MAX, boost);
     const char *name = json_object_iter_key(json_object_iter(body));
     json_t *options = json_object_get(body, name);
     return score_on_field(reference, type, corpus_field(name), options, boosted(options, boost));
