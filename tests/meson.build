@@ -14,3 +14,4 @@ foreach name, test_files : unit_tests
 endforeach
 subdir('sim')
 subdir('cluster')
+subdir('stress')

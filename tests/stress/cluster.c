@@ -1,0 +1,209 @@
+#include "stress/cluster.h"
+
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "stress/dice.h"
+#include "stress/files.h"
+
+#define LOG_MAX (8 * MIB)
+
+enum {
+    STOP_PATIENCE_MS = 60000,
+    /* A sanitizer catches SIGSEGV and takes its time over a report. */
+    SEGFAULT_PATIENCE_MS = 100,
+};
+
+static Port reserve_port(Report *report) {
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+    socklen_t length = sizeof address;
+    int holder = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    report_need(report,
+                holder >= 0 && bind(holder, (struct sockaddr *)&address, length) == 0 &&
+                    getsockname(holder, (struct sockaddr *)&address, &length) == 0 &&
+                    setsockopt(holder, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0,
+                "reserving a port");
+    return (Port){holder, ntohs(address.sin_port)};
+}
+
+void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders) {
+    *cluster = (Cluster){report, nrtd, nrtctl, founders, founders + 2};
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    EACH_NODE(node, cluster) {
+        node->number = (unsigned)(node - cluster->nodes);
+        node->folder = xformat("%s/n%u", report->folder, node->number);
+        node->log = xformat("%s.log", node->folder);
+        node->http = reserve_port(report);
+        node->listen = reserve_port(report);
+        node->proxy = reserve_port(report);
+        node->founds = node->number == 0;
+        node->wanted = node->number < founders;
+        node->search_only = node->number == founders + 1;
+        report_note(report, "n%u has the address 127.0.0.1:%u, and HTTP on port %u", node->number,
+                    node->proxy.number, node->http.number);
+    }
+}
+
+void cluster_close(Cluster *cluster) {
+    EACH_NODE(node, cluster) {
+        ASSERT(!node->pid);
+        close(node->http.holder);
+        close(node->listen.holder);
+        close(node->proxy.holder);
+        free(node->folder);
+        free(node->log);
+    }
+}
+
+pid_t cluster_spawn(Cluster *cluster, const char *const *arguments, const char *output) {
+    int descriptor = open(output, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
+    report_need(cluster->report, descriptor >= 0, output);
+    pid_t parent = getpid(), pid = fork();
+    report_need(cluster->report, pid >= 0, "fork");
+    if (pid == 0) {
+        if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent && dup2(descriptor, 1) == 1 &&
+            dup2(descriptor, 2) == 2 && close_range(3, ~0U, 0) == 0)
+            execv(arguments[0], (char *const *)arguments);
+        _exit(127);
+    }
+    close(descriptor);
+    return pid;
+}
+
+uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool sent_segfault) {
+    static const char *const signs[] = {"Sanitizer", ": runtime error: ", "assertion failed",
+                                        "out of memory"};
+    AUTO_BUFFER content = {0};
+    read_file(path, offset, &content);
+    char *text = (char *)buffer_text(&content), *line = text;
+    for (char *end; (end = memchr(line, '\n', content.length - (size_t)(line - text))); line = end + 1) {
+        *end = 0;
+        if (sent_segfault && strstr(line, "Sanitizer:DEADLYSIGNAL"))
+            return offset + content.length;
+        for (size_t i = 0; i < COUNT_OF(signs); i++) {
+            if (!strstr(line, signs[i]))
+                continue;
+            /* The rest of the report is still being written. */
+            sleep_ms(3000);
+            report_fail(cluster->report, RULE_NO_FAULT, "%s: %s", path, line);
+        }
+    }
+    return offset + (uint64_t)(line - text);
+}
+
+static _Noreturn void fail_of_exit(Cluster *cluster, const Node *node, int status) {
+    cluster_scan(cluster, node->log, node->scanned, false);
+    uint64_t size = size_of_file(node->log);
+    AUTO_BUFFER tail = {0};
+    read_file(node->log, size - MIN(size, 400), &tail);
+    report_fail(cluster->report, RULE_NO_FAULT, "n%u %s %d; its log ends:\n%s", node->number,
+                WIFSIGNALED(status) ? "died of signal" : "exited with",
+                WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status), buffer_text(&tail));
+}
+
+static void watch_node(Cluster *cluster, Node *node) {
+    int status = 0;
+    if (waitpid(node->pid, &status, WNOHANG) > 0)
+        fail_of_exit(cluster, node, status);
+    node->scanned = cluster_scan(cluster, node->log, node->scanned, false);
+}
+
+void cluster_watch(Cluster *cluster) {
+    EACH_NODE(node, cluster)
+    if (node->pid)
+        watch_node(cluster, node);
+}
+
+void node_start(Cluster *cluster, Node *node) {
+    if (node->pid)
+        return;
+    if (size_of_file(node->log) > LOG_MAX) {
+        AUTO_FREE char *older = xformat("%s.1", node->log);
+        rename(node->log, older);
+    }
+    node->scanned = size_of_file(node->log);
+    AUTO_BUFFER seeds = {0};
+    for (unsigned i = 0; i < cluster->founders; i++)
+        buffer_printf(&seeds, "%s127.0.0.1:%u", i ? "," : "--primary=", cluster->nodes[i].proxy.number);
+    AUTO_FREE char *http = xformat("--http=127.0.0.1:%u", node->http.number);
+    AUTO_FREE char *listen = xformat("--listen=127.0.0.1:%u", node->listen.number);
+    AUTO_FREE char *advertise = xformat("--advertise=127.0.0.1:%u", node->proxy.number);
+    /* The nodes differ, so that compressed frames and spills are met as well. */
+    const char *arguments[] = {cluster->nrtd,
+                               node->founds ? "primary" : "replica",
+                               "--data",
+                               node->folder,
+                               http,
+                               listen,
+                               advertise,
+                               node->number % 3 == 1 ? "--compress=always" : "--compress=auto",
+                               node->number % 3 == 2 ? "--index-memory=1mb" : "--index-memory=96mb",
+                               node->founds ? NULL : buffer_text(&seeds),
+                               node->search_only ? "--search-only" : NULL,
+                               NULL};
+    node->started = now_ms();
+    node->life++;
+    node->pid = cluster_spawn(cluster, arguments, node->log);
+    report_note(cluster->report, "start n%u", node->number);
+}
+
+static bool await_exit(pid_t pid, int64_t patience_ms, int *status) {
+    for (int64_t deadline = now_ms() + patience_ms; now_ms() < deadline; sleep_ms(2))
+        if (waitpid(pid, status, WNOHANG) > 0)
+            return true;
+    return false;
+}
+
+void node_end(Cluster *cluster, Node *node, int how) {
+    if (!node->pid)
+        return;
+    watch_node(cluster, node);
+    report_note(cluster->report, "SIG%s to n%u", sigabbrev_np(how), node->number);
+    kill(node->pid, how);
+    if (how != SIGKILL)
+        node_resume(cluster, node);
+    int status = 0;
+    if (!await_exit(node->pid, how == SIGTERM ? STOP_PATIENCE_MS : SEGFAULT_PATIENCE_MS, &status)) {
+        if (how == SIGTERM)
+            report_fail(cluster->report, RULE_NO_FAULT, "n%u does not stop on SIGTERM", node->number);
+        kill(node->pid, SIGKILL);
+        waitpid(node->pid, &status, 0);
+    }
+    bool as_asked = how == SIGTERM ? status == 0 : how == SIGSEGV || WTERMSIG(status) == SIGKILL;
+    if (!as_asked)
+        fail_of_exit(cluster, node, status);
+    cluster_scan(cluster, node->log, node->scanned, how == SIGSEGV);
+    node->pid = 0;
+    node->paused = false;
+    node->life++;
+    cluster->report->counts[how == SIGTERM ? COUNT_STOPS : how == SIGSEGV ? COUNT_SEGFAULTS : COUNT_KILLS]++;
+}
+
+void node_pause(Cluster *cluster, Node *node) {
+    if (!node_runs(node))
+        return;
+    report_note(cluster->report, "pause n%u", node->number);
+    kill(node->pid, SIGSTOP);
+    node->paused = true;
+    cluster->report->counts[COUNT_PAUSES]++;
+}
+
+void node_resume(Cluster *cluster, Node *node) {
+    if (!node->paused)
+        return;
+    report_note(cluster->report, "resume n%u", node->number);
+    kill(node->pid, SIGCONT);
+    node->paused = false;
+}
+
+void node_wipe(Cluster *cluster, Node *node) {
+    ASSERT(!node->pid);
+    report_note(cluster->report, "wipe n%u", node->number);
+    remove_tree(node->folder);
+    node->founds = false;
+}

@@ -1,0 +1,67 @@
+/* The nrtd processes, their folders, ports and logs. Only the main thread starts and signals them; any
+ * thread may read the atomic fields and the ports. Every child dies with the harness. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "common/bytes.h"
+#include "stress/report.h"
+
+enum {
+    FOUNDERS_MAX = 7,
+    NODES_MAX = FOUNDERS_MAX + 2,
+};
+
+/* It stays bound, so that nobody else is given it while a node is down. */
+typedef struct {
+    int holder;
+    unsigned number;
+} Port;
+
+typedef struct {
+    unsigned number;
+    char *folder, *log;
+    Port http, listen, proxy;
+    bool search_only;
+    bool founds;        /* it starts an empty folder as the primary */
+    atomic_bool wanted; /* it belongs to the cluster now */
+    atomic_int pid;     /* 0 while it is down */
+    atomic_bool paused;
+    atomic_uint life; /* goes up at each start and at each end */
+    _Atomic int64_t started;
+    uint64_t scanned; /* of its log */
+} Node;
+
+/* After the founders come two nodes that are added and removed: a member, and a search-only replica. */
+typedef struct {
+    Report *report;
+    const char *nrtd, *nrtctl;
+    unsigned founders, count;
+    Node nodes[NODES_MAX];
+} Cluster;
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a declarator
+#define EACH_NODE(node, cluster)                                                                             \
+    for (Node *node = (cluster)->nodes; node < (cluster)->nodes + (cluster)->count; node++)
+// NOLINTEND(bugprone-macro-parentheses)
+
+void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders);
+void cluster_close(Cluster *cluster);
+/* Fails the run if a node has died unasked, or has logged a fault. */
+void cluster_watch(Cluster *cluster);
+/* Runs a program, with its output appended to a file. `arguments` ends with NULL. */
+pid_t cluster_spawn(Cluster *cluster, const char *const *arguments, const char *output);
+/* Fails the run if the file tells of a sanitizer's finding or a failed assertion after `offset`. Returns
+ * how far it has read. */
+uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool sent_segfault);
+
+static inline bool node_runs(const Node *node) {
+    return node->pid && !node->paused;
+}
+/* These do nothing to a node that is in that state already. */
+void node_start(Cluster *cluster, Node *node);
+/* With SIGKILL, SIGSEGV or SIGTERM. Returns when the process is gone. */
+void node_end(Cluster *cluster, Node *node, int how);
+void node_pause(Cluster *cluster, Node *node);
+void node_resume(Cluster *cluster, Node *node);
+void node_wipe(Cluster *cluster, Node *node);

@@ -1,0 +1,12 @@
+/* One run, from an empty folder to the verdict. */
+#pragma once
+
+#include <stdint.h>
+
+typedef struct {
+    uint64_t seed, seconds, nodes;
+    const char *nrtd, *nrtctl;
+} Settings;
+
+/* Returns only if every check has passed. */
+void run_stress(const Settings *settings, const char *folder);
