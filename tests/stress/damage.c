@@ -36,7 +36,8 @@ static void flip(Operator *op, char *taken, Place place, Wounds *wounds) {
     if (descriptor < 0)
         return;
     /* In a log, the last records matter most. */
-    size_t span = place == BEFORE_PADDING ? MIN(length, (size_t)256 << dice_below(&op->dice, 16)) : length;
+    size_t tail = (size_t)256 << dice_below(&op->dice, 16);
+    size_t span = place == BEFORE_PADDING ? MIN(length, tail) : length;
     size_t at = place == IN_LAST_PAGE_CHECKSUM ? length - FILE_SLACK - 1 - dice_below(&op->dice, 8)
                                                : length - 1 - dice_below(&op->dice, span);
     content.data[at] ^= 1U << dice_below(&op->dice, 8);
@@ -68,7 +69,7 @@ static void flip_in_segments(Operator *op, const Node *node, Place place, Wounds
 /* A record that the commit covers need not be mended, so the log is held only to the other checks. */
 static void flip_in_log(Operator *op, const Node *node) {
     AUTO_FREE char *folder = xformat("%s/translog", node->folder);
-    AUTO_NAMES names = list_folder(folder);
+    AUTO_NAMES names = list_ending_in(folder, ".log");
     if (names.count > 0)
         flip(op, xformat("%s/%s", folder, names.items[dice_below(&op->dice, names.count)]), BEFORE_PADDING,
              NULL);

@@ -17,17 +17,23 @@ void read_file(const char *path, uint64_t offset, Buffer *content) {
     close(descriptor);
 }
 
-Names list_folder(const char *path) {
+Names list_ending_in(const char *path, const char *ending) {
     Names names = {0};
     struct dirent **entries = NULL;
     int count = scandir(path, &entries, NULL, alphasort);
     for (int i = 0; i < count; i++) {
-        if (entries[i]->d_name[0] != '.')
-            VEC_PUSH(names, xstrdup(entries[i]->d_name));
+        const char *name = entries[i]->d_name;
+        if (name[0] != '.' && strlen(name) >= strlen(ending) &&
+            strcmp(name + strlen(name) - strlen(ending), ending) == 0)
+            VEC_PUSH(names, xstrdup(name));
         free(entries[i]);
     }
     free((void *)entries);
     return names;
+}
+
+Names list_folder(const char *path) {
+    return list_ending_in(path, "");
 }
 
 static int remove_entry(const char *path, const struct stat *status UNUSED, int kind UNUSED,

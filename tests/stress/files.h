@@ -7,6 +7,7 @@
 void read_file(const char *path, uint64_t offset, Buffer *content);
 /* Sorted. */
 Names list_folder(const char *path);
+Names list_ending_in(const char *path, const char *ending);
 void remove_tree(const char *path);
 uint64_t size_of_file(const char *path);
 /* What a process's descriptors refer to, as /proc names it. */

@@ -40,7 +40,7 @@ static void find_files(const Node *node, Buffer *found) {
         if (!bytes_hold(&commit, *name))
             buffer_printf(found, "\n  n%u has segments/%s, which its commit does not name", node->number,
                           *name);
-    AUTO_NAMES generations = list_folder(log_path);
+    AUTO_NAMES generations = list_ending_in(log_path, ".log");
     if (generations.count > LOG_FILES_MAX)
         buffer_printf(found, "\n  n%u has %zu log files", node->number, generations.count);
 }

@@ -12,7 +12,10 @@ test('stress-model', executable('test-stress-model', 'history_test.c',
                                 include_directories: test_includes, link_with: stress_model,
                                 dependencies: [core, criterion]),
      suite: 'unit')
-foreach seed, nodes : {'1': '3', '2': '3', '3': '5'}
+
+# Seeds and their numbers of nodes. A run takes about half a minute.
+stress_runs = {'none': {'1': '3', '2': '3', '3': '5'}, 'thread': {'4': '3', '5': '3'}}
+foreach seed, nodes : stress_runs.get(get_option('b_sanitize'), {'6': '3'})
   test('stress-' + seed, stress, args: ['--seed', seed, '--nodes', nodes, '--seconds', '18'],
        depends: [nrtd, nrtctl], suite: 'stress', is_parallel: false, timeout: 600)
 endforeach
