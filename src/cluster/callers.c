@@ -44,7 +44,14 @@ static void send_report(Caller *caller, bool granted) {
     wire_send(node->network, caller->link, FRAME_REPORT, report, (Slice){0});
 }
 
-static void turn_away(Node *node, Link *link) {
+static void turn_away(Node *node, Link *link, const Pb__Hello *hello) {
+    if (hello->cluster_id && !names_have(&node->suitors, hello->node->address)) {
+        if (node->suitors.count == MEMBERS_MAX) {
+            free(node->suitors.items[0]);
+            VEC_REMOVE(node->suitors, 0, 1);
+        }
+        VEC_PUSH(node->suitors, xstrdup(hello->node->address));
+    }
     const Member *primary = node->replica ? replica_primary(node->replica) : NULL;
     AUTO_FREE char *reason = node->waiting ? xformat("it is not the primary yet: %s", node->waiting->message)
                                            : xstrdup("it is not the primary");
@@ -54,13 +61,23 @@ static void turn_away(Node *node, Link *link) {
                                .routine = !node->waiting});
 }
 
+static void note_term(Node *node, const Pb__Hello *hello) {
+    const Store *store = node->store;
+    /* A forced promotion may have taken a term that another has too. It stands, under a later one. */
+    bool clashes = node->primary && hello->is_primary && hello->term == store->identity.term &&
+                   history_forced_in(&store->history, hello->term);
+    node_see_term(node, hello->term + clashes, hello->node->address);
+    if (hello->is_primary && node->replica && !clashes)
+        replica_hint(node->replica, hello->node->address, hello->term);
+}
+
 static Error *take_hello(Caller *caller, const Pb__Hello *hello) {
     Node *node = caller->node;
     Link *link = caller->link;
     TRY(wire_check_hello(node->store, hello));
-    node_see_term(node, hello->term, hello->node->address);
-    if (hello->is_primary && node->replica)
-        replica_hint(node->replica, hello->node->address, hello->term);
+    /* An empty node may have come to an address that some other cluster still lists. */
+    if (hello->cluster_id && node->store->identity.cluster_id)
+        note_term(node, hello);
     if (hello->purpose == PB__HELLO__PURPOSE__PROBE) {
         caller->peer = message_clone(hello->node);
         send_report(caller, false);
@@ -72,7 +89,7 @@ static Error *take_hello(Caller *caller, const Pb__Hello *hello) {
     else if (node->primary)
         primary_adopt(node->primary, link, hello);
     else
-        turn_away(node, link);
+        turn_away(node, link, hello);
     return NULL;
 }
 
@@ -80,7 +97,7 @@ static Error *take_hello(Caller *caller, const Pb__Hello *hello) {
 static void answer_fence(Caller *caller) {
     Node *node = caller->node;
     Identity identity = node->store->identity;
-    bool grants = caller->fence > identity.term;
+    bool grants = identity.cluster_id && caller->fence > identity.term;
     if (grants && node->primary && !node_drain(node, false))
         return;
     if (grants) {

@@ -20,6 +20,7 @@ typedef enum {
     STAGE_HANDOVER,
     STAGE_FENCE,
     STAGE_FETCH,
+    STAGE_SEAL,
     STAGE_WON,
 } Stage;
 
@@ -63,15 +64,20 @@ static Error *take_record(void *owner, const Peer *peer, const Pb__LogRecord *me
 }
 
 Candidate *candidate_new(Store *store, Network *network, const Replica *replica, BidKind kind,
-                         uint64_t known_term) {
+                         uint64_t known_term, uint64_t term_seen) {
     Candidate *candidate = NEW(Candidate);
     *candidate = (Candidate){store,
                              replica,
                              kind,
                              known_term,
+                             term_seen,
                              .survey = {store, network, take_record, candidate},
                              .started = store_now(store)};
     return candidate;
+}
+
+void candidate_ask(Candidate *candidate, const char *address) {
+    survey_add(&candidate->survey, &(Member){.address = (char *)address});
 }
 
 void candidate_free(Candidate *candidate) {
@@ -121,6 +127,10 @@ static Error *check_adoption(Candidate *candidate, const Tally *tally, Agreement
     AUTO_HISTORY history = {0};
     history_decode(&history, tally->best->history, tally->best->n_history);
     *agreement = store_agreement(store, &history, tally->best->log_end);
+    /* Its own forced label can lie below what it showed then, and has committed since. */
+    if (tally->best == tally->own && agreement->loses_acknowledged &&
+        history_overrules(&history, agreement->shown) && translog_end(store->log) >= store->acknowledged)
+        *agreement = (Agreement){translog_end(store->log), snapshot_reach(&store->shown)};
     if (agreement->loses_acknowledged)
         return error_new(
             ERROR_REFUSED,
@@ -155,7 +165,7 @@ static Error *begin_fetch(Candidate *candidate, const Tally *tally) {
     candidate->source_end = keeps_own ? agreement.log : tally->best->log_end;
     candidate->asked_at = UINT64_MAX;
     if (candidate->source_label.term == candidate->term)
-        candidate->restarts = candidate->source_label.restarts;
+        candidate->restarts = MAX(candidate->restarts, candidate->source_label.restarts);
     enter(candidate, STAGE_FETCH);
     return NULL;
 }
@@ -169,6 +179,11 @@ static bool restart_hears_enough(const Candidate *candidate, Tally *tally, Quoru
     return !tally->membership || membership_has_quorum(tally->membership, &tally->voters, *quorum);
 }
 
+static bool may_hold_only_copy(const Membership *membership) {
+    return !membership || quorum_control(membership->now) == 1 ||
+           (membership->before && quorum_control(membership->before) == 1);
+}
+
 static Error *probe_for_restart(Candidate *candidate, Tally *tally) {
     Store *store = candidate->store;
     const Identity *identity = &store->identity;
@@ -177,10 +192,11 @@ static Error *probe_for_restart(Candidate *candidate, Tally *tally) {
     candidate->restarts = identity->restarts;
     if (tally->highest_term > candidate->term)
         return error_new(ERROR_NOT_PRIMARY, "term %" PRIu64 " has begun", tally->highest_term);
+    /* More than it needs: if its folder is an old copy, any of them may be the one that shows it. */
+    if (waited(candidate) < PROBE_PATIENCE_MS && !survey_is_complete(&candidate->survey))
+        return NULL;
     Quorum *quorum = NULL;
     if (!restart_hears_enough(candidate, tally, &quorum)) {
-        if (waited(candidate) < PROBE_PATIENCE_MS && !survey_is_complete(&candidate->survey))
-            return NULL;
         AUTO(Error) *shortfall = tally_shortfall(tally, &candidate->survey, quorum);
         bool single_copy = quorum_write(membership->now) == 1 &&
                            (!membership->before || quorum_write(membership->before) == 1);
@@ -191,7 +207,7 @@ static Error *probe_for_restart(Candidate *candidate, Tally *tally) {
         LOG(store->runtime, LOG_WARN, "going on without comparing logs, as min-copies is 1: %s",
             shortfall->message);
     }
-    if (identity->log_state == LOG_MENDING && (!membership || quorum_control(membership->now) == 1) &&
+    if (identity->log_state == LOG_MENDING && may_hold_only_copy(membership) &&
         tally->best->log_end < identity->damaged_end)
         return error_new(ERROR_REFUSED,
                          "the translog is damaged after record %" PRIu64
@@ -352,18 +368,25 @@ static Membership *members_reached(Candidate *candidate, Position position, Aren
     return membership;
 }
 
-static Error *open_label(Candidate *candidate) {
-    Store *store = candidate->store;
-    Identity identity = store->identity;
+static Error *take_role(Candidate *candidate) {
+    Identity identity = candidate->store->identity;
     identity.primary_term = candidate->term;
-    identity.restarts = MAX(candidate->restarts, candidate->kind == BID_RESTART ? identity.restarts : 0) + 1;
+    identity.restarts = candidate->restarts + 1;
     identity.log_state = LOG_SOUND;
     identity.damaged_end = 0;
     identity.primary_address[0] = 0;
-    TRY(store_set_identity(store, &identity));
+    return store_set_identity(candidate->store, &identity);
+}
 
+/* The restart count is on disk before a label uses it. A forced label is the first of its term, and goes
+ * first: a node that restarted as the primary without it would hide from the others that they must give way.
+ */
+static Error *open_label(Candidate *candidate) {
+    Store *store = candidate->store;
+    if (candidate->kind != BID_FORCED)
+        TRY(take_role(candidate));
     AUTO_ARENA arena = {0};
-    Spell spell = {{candidate->term, identity.restarts, store->runtime->random(store->runtime)},
+    Spell spell = {{candidate->term, candidate->restarts + 1, store->runtime->random(store->runtime)},
                    translog_end(store->log) + 1,
                    candidate->kind == BID_FORCED};
     Pb__LabelRecord record = PB__LABEL_RECORD__INIT;
@@ -376,6 +399,15 @@ static Error *open_label(Candidate *candidate) {
     /* Only after --force: the node shows segments that are further on than its log. */
     while (translog_end(store->log) <= store->acknowledged)
         TRY(store_append(store, &(Record){RECORD_FILLER, translog_end(store->log) + 1}));
+    enter(candidate, spell.forced ? STAGE_SEAL : STAGE_WON);
+    return NULL;
+}
+
+static Error *step_seal(Candidate *candidate) {
+    TRY(check_still_standing(candidate));
+    if (translog_durable(candidate->store->log) < translog_end(candidate->store->log))
+        return NULL;
+    TRY(take_role(candidate));
     enter(candidate, STAGE_WON);
     return NULL;
 }
@@ -411,7 +443,7 @@ static Error *step_back_off(Candidate *candidate) {
 bool candidate_step(Candidate *candidate, Error **error) {
     static Error *(*const steps[])(Candidate *) = {
         [STAGE_BACK_OFF] = step_back_off, [STAGE_PROBE] = step_probe, [STAGE_HANDOVER] = step_handover,
-        [STAGE_FENCE] = step_fence,       [STAGE_FETCH] = step_fetch,
+        [STAGE_FENCE] = step_fence,       [STAGE_FETCH] = step_fetch, [STAGE_SEAL] = step_seal,
     };
     for (;;) {
         Stage before = candidate->stage;

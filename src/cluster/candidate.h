@@ -14,9 +14,11 @@ typedef enum {
 typedef struct Candidate Candidate;
 
 /* `replica` is this node's, and outlives the candidate. A promotion gives way to a primary of a term above
- * `known_term`, unless that is 0. */
+ * `known_term`, unless that is 0, and takes a term above `term_seen`. */
 Candidate *candidate_new(Store *store, Network *network, const Replica *replica, BidKind kind,
-                         uint64_t known_term);
+                         uint64_t known_term, uint64_t term_seen);
+/* Probes this address too, beside the members'. */
+void candidate_ask(Candidate *candidate, const char *address);
 void candidate_free(Candidate *candidate);
 
 /* True when it is over. Without an error, the log then ends in this node's new label. */

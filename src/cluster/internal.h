@@ -40,6 +40,8 @@ struct Node {
     Millis next_bid;
     Error *waiting;     /* why its last own bid failed */
     uint64_t term_seen; /* of a peer: it deposes this node, but costs it no vote */
+    Names suitors;      /* the last few nodes that wanted to follow it and were turned away */
+    unsigned futile_reloads;
     Request *promotion; /* an operator's, until its primary is open */
     Millis promoted_at;
 

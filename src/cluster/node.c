@@ -12,6 +12,7 @@ enum {
     /* For the new primary's replicas to be in sync, and for its label to be acknowledged at all. */
     SETTLE_PATIENCE_MS = 3000,
     OPEN_PATIENCE_MS = 60000,
+    FUTILE_RELOADS_MAX = 3,
 };
 
 static Standing standing_of(const Node *node) {
@@ -84,10 +85,10 @@ void node_step_down(Node *node, const char *why) {
     if (!node->primary)
         return;
     LOG(node->store->runtime, LOG_WARN, "no longer the primary: %s", why);
-    end_primary(node);
-    node->replica = replica_new(node->store, node->network);
     finish_promotion(
         node, error_new(ERROR_REFUSED, "this node was promoted, but is no longer the primary: %s", why));
+    end_primary(node);
+    node->replica = replica_new(node->store, node->network);
 }
 
 void node_see_term(Node *node, uint64_t term, const char *address) {
@@ -116,13 +117,24 @@ static void end_bid(Node *node, Error *error) {
 void node_reload_log(Node *node) {
     end_bid(node, error_new(ERROR_REFUSED, "this node's log is damaged"));
     replica_free(node->replica);
-    error_free(store_reload_log(node->store));
+    Store *store = node->store;
+    Position start = translog_start(store->log), end = translog_end(store->log);
+    error_free(store_reload_log(store));
+    /* Every try opens a label, so it must not go on for ever. */
+    node->futile_reloads += translog_start(store->log) == start && translog_end(store->log) == end;
+    if (node->futile_reloads >= FUTILE_RELOADS_MAX)
+        store_fail(store, error_new(ERROR_DAMAGED, "the translog cannot be used, though it shows no damage"));
     node->replica = replica_new(node->store, node->network);
 }
 
 void node_begin_bid(Node *node, BidKind kind, uint64_t known_term) {
     node->bid = kind;
-    node->candidate = candidate_new(node->store, node->network, node->replica, kind, known_term);
+    node->candidate =
+        candidate_new(node->store, node->network, node->replica, kind, known_term, node->term_seen);
+    /* What damage has left of its log may not name the members that have the rest. */
+    if (node->store->identity.log_state == LOG_MENDING)
+        VEC_EACH (address, node->suitors)
+            candidate_ask(node->candidate, *address);
 }
 
 static Error *begin_promotion(Node *node, Request *request) {
@@ -245,7 +257,7 @@ static void step_promotion(Node *node) {
     Millis waited = store_now(node->store) - node->promoted_at;
     Health health = {0};
     primary_health(node->primary, &health);
-    if (primary_is_open(node->primary) && (health.level != HEALTH_RED || waited > SETTLE_PATIENCE_MS))
+    if (primary_is_current(node->primary) && (health.level != HEALTH_RED || waited > SETTLE_PATIENCE_MS))
         finish_promotion(node, NULL);
     else if (waited > OPEN_PATIENCE_MS)
         finish_promotion(node,
@@ -348,5 +360,6 @@ void node_free(Node *node) {
     ASSERT(node->phase == PHASE_STOPPED);
     store_free(node->store);
     error_free(node->waiting);
+    names_free(&node->suitors);
     free(node);
 }

@@ -1,5 +1,12 @@
 #include "common/disk.h"
 
+bool names_have(const Names *names, const char *name) {
+    VEC_EACH (other, *names)
+        if (strcmp(*other, name) == 0)
+            return true;
+    return false;
+}
+
 void names_free(Names *names) {
     VEC_EACH (name, *names)
         free(*name);

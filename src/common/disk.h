@@ -13,6 +13,7 @@ typedef enum {
 } DiskMode;
 
 typedef VEC(char *) Names;
+bool names_have(const Names *names, const char *name);
 void names_free(Names *names);
 #define AUTO_NAMES __attribute__((cleanup(names_free))) Names
 
@@ -33,7 +34,7 @@ struct Disk {
     void (*unmap)(Disk *disk, const uint8_t *address, size_t length);
     Error *(*rename)(Disk *disk, const char *from, const char *to);
     Error *(*remove)(Disk *disk, const char *path);
-    /* Succeeds if the folder exists. */
+    /* Succeeds if the folder exists. From one thread at a time. */
     Error *(*make_folder)(Disk *disk, const char *path);
     Error *(*sync_folder)(Disk *disk, const char *path);
     /* Adds the names in a folder, sorted. */

@@ -9,9 +9,20 @@
 
 #include "common/disk.h"
 
+enum {
+    FOLDERS_MAX = 8
+};
+
 typedef struct {
     Disk disk;
     int root; /* the folder, which also carries the lock */
+    /* Those that `make_folder` has seen stay open, so that syncing one cannot fail for want of a descriptor.
+     */
+    struct {
+        char *path;
+        int descriptor;
+    } folders[FOLDERS_MAX];
+    atomic_size_t folder_count;
 } PosixDisk;
 
 static int root_of(Disk *disk) {
@@ -101,23 +112,47 @@ static Error *posix_remove(Disk *disk, const char *path) {
     return unlinkat(root_of(disk), path, 0) < 0 ? error_from_errno(errno, "remove %s", path) : NULL;
 }
 
+static int kept_folder(Disk *disk, const char *path) {
+    const PosixDisk *posix = (PosixDisk *)disk;
+    for (size_t i = 0; i < posix->folder_count; i++)
+        if (strcmp(posix->folders[i].path, path) == 0)
+            return posix->folders[i].descriptor;
+    return strcmp(path, ".") == 0 ? posix->root : -1;
+}
+
+static Error *open_folder(int base, const char *path, int *folder) {
+    *folder = openat(base, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return *folder < 0 ? error_from_errno(errno, "open folder %s", path) : NULL;
+}
+
 static Error *posix_make_folder(Disk *disk, const char *path) {
-    if (mkdirat(root_of(disk), path, 0750) < 0 && errno != EEXIST)
+    PosixDisk *posix = (PosixDisk *)disk;
+    if (mkdirat(posix->root, path, 0750) < 0 && errno != EEXIST)
         return error_from_errno(errno, "create folder %s", path);
+    size_t count = posix->folder_count;
+    if (kept_folder(disk, path) >= 0 || count == FOLDERS_MAX)
+        return NULL;
+    TRY(open_folder(posix->root, path, &posix->folders[count].descriptor));
+    posix->folders[count].path = xstrdup(path);
+    posix->folder_count++;
     return NULL;
 }
 
+static Error *sync_open_folder(int folder, const char *path) {
+    return fsync(folder) < 0 ? error_wrap(sync_failure(), "folder %s", path) : NULL;
+}
+
 static Error *sync_folder_at(int base, const char *path) {
-    int folder = openat(base, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (folder < 0)
-        return error_from_errno(errno, "open folder %s", path);
-    Error *error = fsync(folder) < 0 ? sync_failure() : NULL;
+    int folder;
+    TRY(open_folder(base, path, &folder));
+    Error *error = sync_open_folder(folder, path);
     close(folder);
-    return error_wrap(error, "folder %s", path);
+    return error;
 }
 
 static Error *posix_sync_folder(Disk *disk, const char *path) {
-    return sync_folder_at(root_of(disk), path);
+    int folder = kept_folder(disk, path);
+    return folder < 0 ? sync_folder_at(root_of(disk), path) : sync_open_folder(folder, path);
 }
 
 static int by_bytes(const struct dirent **a, const struct dirent **b) {
@@ -191,6 +226,11 @@ Error *disk_posix_open(const char *folder, bool create, Disk **disk) {
 }
 
 void disk_posix_close(Disk *disk) {
-    close(root_of(disk));
+    PosixDisk *posix = (PosixDisk *)disk;
+    for (size_t i = 0; i < posix->folder_count; i++) {
+        close(posix->folders[i].descriptor);
+        free(posix->folders[i].path);
+    }
+    close(posix->root);
     free(disk);
 }

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "common/guard.h"
+
 bool file_id_equal(const FileId *a, const FileId *b) {
     return a->length == b->length && a->checksum == b->checksum && strcmp(a->name, b->name) == 0;
 }
@@ -93,11 +95,24 @@ void file_unref(File *file) {
         file_destroy(file);
 }
 
-static bool page_is_sound(File *file, uint64_t page) {
-    uint64_t paged = file->body.length + FILE_HEADER_SIZE, start = page * FILE_PAGE_SIZE;
+typedef struct {
+    const File *file;
+    uint64_t page;
+    bool sound;
+} Inspection;
+
+static void inspect_page(void *context) {
+    Inspection *inspection = context;
+    const File *file = inspection->file;
+    uint64_t paged = file->body.length + FILE_HEADER_SIZE, start = inspection->page * FILE_PAGE_SIZE;
     Slice bytes = slice_of(file->bytes.data + start, MIN(paged - start, (uint64_t)FILE_PAGE_SIZE));
+    inspection->sound = checksum_of(bytes) == load_u64(file->bytes.data + paged + inspection->page * 8);
+}
+
+static bool page_is_sound(File *file, uint64_t page) {
+    Inspection inspection = {file, page};
     uint64_t bit = 1ULL << page % 64;
-    if (checksum_of(bytes) == load_u64(file->bytes.data + paged + page * 8)) {
+    if (guard_read(inspect_page, &inspection) && inspection.sound) {
         atomic_fetch_or(&file->checked_pages[page / 64], bit);
         return true;
     }
@@ -128,12 +143,18 @@ bool file_check_pages(File *file, const uint8_t *at, size_t length) {
     return check_range(file, offset + FILE_HEADER_SIZE, length);
 }
 
-static bool footer_is_sound(const File *file) {
-    const uint8_t *footer = file->bytes.data + file->bytes.length - FILE_SLACK;
+static void inspect_footer(void *context) {
+    Inspection *inspection = context;
+    const uint8_t *footer = inspection->file->bytes.data + inspection->file->bytes.length - FILE_SLACK;
     for (size_t i = 0; i < FILE_SLACK - 8; i++)
         if (footer[i])
-            return false;
-    return load_u64(footer + FILE_SLACK - 8) == file->id.checksum;
+            return;
+    inspection->sound = load_u64(footer + FILE_SLACK - 8) == inspection->file->id.checksum;
+}
+
+static bool footer_is_sound(const File *file) {
+    Inspection inspection = {file};
+    return guard_read(inspect_footer, &inspection) && inspection.sound;
 }
 
 bool file_verify(File *file, uint64_t offset, uint64_t length) {

@@ -117,13 +117,6 @@ static void start_scrub(Repair *repair) {
     store->runtime->submit(store->runtime, LANE_MERGE, run_scrub, finish_scrub, TAKE(job));
 }
 
-static bool names_have(const Names *names, const char *name) {
-    VEC_EACH (other, *names)
-        if (strcmp(*other, name) == 0)
-            return true;
-    return false;
-}
-
 static void want_damaged_files(Repair *repair) {
     FileSet *files = repair->store->files;
     AUTO_NAMES before = repair->reported;

@@ -6,6 +6,8 @@ enum {
     COPIES_PATIENCE_MS = 2000,
     REPLAY_PATIENCE_MS = 30000,
     PRESSURE_PATIENCE_MS = 60000,
+    /* Each obstacle has its own time, until a request is this old. */
+    PATIENCE_MS = 60000,
 };
 /* Then the loop goes round, so that replicas and searches are served during a flood of writes. */
 #define STEP_BYTES (4 * MIB)
@@ -135,11 +137,12 @@ static void admit(Primary *primary, Request *request, Index *index) {
 
 void admission_step(Primary *primary) {
     size_t kept = 0, bytes = 0;
-    /* By position, as finishing a request may submit another. */
     for (size_t i = 0; i < primary->held.count; i++) {
         Held held = primary->held.items[i];
         Index *index = index_by_name(primary, held.request->index);
         Obstacle obstacle = obstacle_to(primary, held.request, index);
+        if (held.obstacle != (int)obstacle && primary->now - held.arrived < PATIENCE_MS)
+            held = (Held){held.request, held.arrived, obstacle, primary->now};
         Error *error = give_up(primary, obstacle, primary->now - held.since);
         if (error) {
             request_finish(held.request, error);

@@ -19,7 +19,7 @@ static void members_health(const Primary *primary, Health *health) {
 }
 
 void primary_health(const Primary *primary, Health *health) {
-    if (primary->first_replay) {
+    if (primary->first_replay || (primary->open && !primary->current)) {
         health_lower(health, HEALTH_RED, "the primary is replaying its log");
     } else if (!primary->open || !in_sync_has_copies(primary)) {
         AUTO(Error) *error = too_few_copies(primary);

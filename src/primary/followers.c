@@ -35,6 +35,8 @@ Position primary_log_needed_after(const Primary *primary) {
     EACH_CONNECTED (follower, primary)
         if (!follower->search_only)
             position = MIN(position, follower->cursor.position);
+    VEC_EACH (index, primary->indices)
+        position = MIN(position, (*index)->latest->checkpoint->position);
     return position;
 }
 
@@ -183,6 +185,14 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello) {
     static const LinkEvents events = {on_frame, on_closed};
     primary->now = store_now(primary->store);
     Follower *before = follower_by_id(primary, hello->node->id);
+    if (before && before->link && primary->now - before->last_heard <= REPLICA_DEADLINE_MS &&
+        strcmp(before->node->address, hello->node->address) != 0) {
+        AUTO_FREE char *reason =
+            xformat("%s is node %016" PRIx64 " already: a copy of a folder cannot be a second node",
+                    before->node->address, before->node->id);
+        wire_refuse(primary->network, link, &(Pb__Refusal){.reason = reason});
+        return;
+    }
     if (before)
         follower_free(before);
     size_t slot = free_slot(primary);
@@ -256,8 +266,9 @@ static Error *check_limits(const Follower *follower) {
     if (primary->network->backlog(primary->network, follower->link) > BACKLOG_MAX)
         return error_new(ERROR_IO, "it does not read what it is sent");
     if (!follower->search_only && follower->sync == SYNC_OUT &&
-        translog_bytes_after(primary->store->log, follower->cursor.position) > LOG_HELD_MAX &&
-        follower->cursor.position < snapshot_base(&primary->store->committed))
+        translog_bytes_after(primary->store->log, follower->cursor.position) >
+            translog_bytes_after(primary->store->log, snapshot_base(&primary->store->committed)) +
+                LOG_HELD_MAX)
         return error_new(ERROR_IO, "it is too far behind for the log to be kept");
     return NULL;
 }
@@ -273,7 +284,17 @@ static bool awaits_checkpoint(Follower *follower) {
     return channel_track(&primary->catalog, follower)->shown < primary->catalog.shown;
 }
 
+/* A flush gets replicas past an unreadable record, unless it takes their copies to acknowledge it. */
+static void check_unreadable(Primary *primary) {
+    const Store *store = primary->store;
+    if (!primary->lost && primary->unreadable > snapshot_base(&store->shown) &&
+        (!primary->open || (store->acknowledged < primary_end(primary) && !in_sync_has_copies(primary))))
+        primary->lost =
+            error_new(ERROR_DAMAGED, "log record %" PRIu64 " cannot be read", primary->unreadable);
+}
+
 void followers_step(Primary *primary) {
+    check_unreadable(primary);
     primary->round += primary->round_wanted;
     primary->round_wanted = false;
     VEC_EACH (slot, primary->followers) {

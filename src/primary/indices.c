@@ -29,11 +29,25 @@ void index_set_trouble(Index *index, Error *error) {
     index->next_try = index->primary->now + RETRY_MS;
 }
 
+/* Nothing is shown beyond the labels that the shown catalog knows, which changes when the primary opens. And
+ * the cuts of a rebuild would take the index back. */
+static void publish_latest(Index *index, const View *previous) {
+    const Primary *primary = index->primary;
+    const Checkpoint *checkpoint = index->latest->checkpoint;
+    index->withheld =
+        checkpoint->position < index->published ||
+        (!primary->open && checkpoint_reach(checkpoint) > snapshot_reach(&primary->store->shown));
+    if (index->withheld)
+        return;
+    index->published = checkpoint->position;
+    publish_view(index, index->latest, previous);
+}
+
 static void on_cut(void *owner, View *view) {
     Index *index = owner;
     AUTO(View) *previous = index->latest;
     index->latest = view_ref(view);
-    publish_view(index, view, previous);
+    publish_latest(index, previous);
 }
 
 static void on_merged(void *owner, File *file) {
@@ -85,6 +99,7 @@ static Index *add_index(Primary *primary, View *view) {
 Index *index_inherit(Primary *primary, View *view) {
     Index *index = add_index(primary, view);
     index->channel.announced = index->channel.shown = ++primary->serial;
+    index->published = view->checkpoint->position;
     open_writer(index);
     return index;
 }
@@ -97,7 +112,7 @@ Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position po
     empty->position = position;
     AUTO(View) *view = view_open(empty, primary->store->files, NULL);
     Index *index = add_index(primary, view);
-    publish_view(index, view, NULL);
+    publish_latest(index, NULL);
     open_writer(index);
     return index;
 }
@@ -156,6 +171,12 @@ void index_advance(Index *index, bool refresh) {
         index->refresh_wanted = true;
 }
 
+void index_open(Index *index) {
+    if (index->withheld)
+        publish_latest(index, NULL);
+    index_advance(index, true);
+}
+
 static void try_again(Index *index) {
     for (size_t i = 0; i < index->latest->file_count; i++)
         if (file_is_damaged(index->latest->files[i]))
@@ -210,8 +231,11 @@ void indices_step(Primary *primary) {
         primary->next_second = primary->now + 1000;
     VEC_EACH (slot, primary->indices) {
         Index *index = *slot;
+        AUTO(View) *restart = second && primary->open ? rebuild_when_due(index) : NULL;
         if (index->trouble && index->writer)
             close_writer(index);
+        if (restart)
+            on_cut(index, restart);
         if (index->trouble && primary->now >= index->next_try)
             try_again(index);
         if (index->ready && primary->open && second)

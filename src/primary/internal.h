@@ -68,7 +68,10 @@ typedef struct {
 typedef struct {
     Primary *primary;
     uint64_t id;
-    View *latest; /* the last cut */
+    View *latest;       /* the last cut */
+    bool withheld;      /* it has not been published */
+    Position published; /* of the last that has */
+    Millis damaged_since;
     Channel channel;
 
     Writer *writer; /* NULL while there is trouble */
@@ -94,6 +97,8 @@ typedef struct {
 
 typedef struct {
     Request *request;
+    Millis arrived;
+    int obstacle; /* the last that it met, and since when */
     Millis since;
 } Held;
 
@@ -129,6 +134,7 @@ struct Primary {
     Position label_position;
     Millis now, last_step, next_tick, next_second;
     bool open, draining;
+    bool current; /* it shows all that was logged before its label */
     Error *lost;
     Error *log_error; /* of the last append */
 
@@ -182,8 +188,14 @@ void index_remove(Index *index);
 void index_set_trouble(Index *index, Error *error);
 /* Moves the index's checkpoint to the log's end: with a refresh, or only if that needs none. */
 void index_advance(Index *index, bool refresh);
+/* When the primary opens: publishes what replay has cut, and refreshes. */
+void index_open(Index *index);
 bool indices_have_room(const Primary *primary);
 void indices_step(Primary *primary);
+
+/* rebuild.c */
+/* If it is time, puts the index in trouble and returns the view to start again from. */
+View *rebuild_when_due(Index *index);
 
 /* replay.c */
 void replay_from(Primary *primary, Position position);

@@ -75,7 +75,18 @@ static void open_when_acknowledged(Primary *primary) {
         primary->label.restarts, primary_end(primary));
     publish_catalog(primary, false);
     VEC_EACH (index, primary->indices)
-        index_advance(*index, true);
+        index_open(*index);
+}
+
+static bool shows_inheritance(const Primary *primary) {
+    const Snapshot *shown = &primary->store->shown;
+    VEC_EACH (index, primary->indices) {
+        const View *view = snapshot_find(shown, (*index)->id);
+        if (!(*index)->trouble && (*index)->last_write > 0 &&
+            (!view || view->checkpoint->position < primary->label_position))
+            return false;
+    }
+    return shown->catalog->position >= primary->label_position;
 }
 
 void primary_step(Primary *primary) {
@@ -100,14 +111,15 @@ void primary_step(Primary *primary) {
     indices_step(primary);
     pre_copy_step(primary);
     publish_step(primary);
+    primary->current = primary->current || (primary->open && shows_inheritance(primary));
     flush_step(primary, tick);
     waiters_step(primary);
     followers_step(primary);
     primary->last_step = primary->now;
 }
 
-bool primary_is_open(const Primary *primary) {
-    return primary->open;
+bool primary_is_current(const Primary *primary) {
+    return primary->current;
 }
 
 const Error *primary_lost(const Primary *primary) {

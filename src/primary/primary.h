@@ -20,16 +20,16 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello);
 void primary_submit(Primary *primary, Request *request);
 void primary_step(Primary *primary);
 
-/* Whether it has replayed the log and its label is acknowledged. */
-bool primary_is_open(const Primary *primary);
-/* Why it cannot go on: its log is damaged where it must be replayed. NULL otherwise. */
+/* Whether it has replayed the log, its label is acknowledged, and searches see all that came before. */
+bool primary_is_current(const Primary *primary);
+/* Why it cannot go on: its log is damaged where it must be replayed or sent. NULL otherwise. */
 const Error *primary_lost(const Primary *primary);
 /* Holds new requests from now on, and brings those under way to their end, with a flush if asked. */
 void primary_drain(Primary *primary, bool flush);
 void primary_resume(Primary *primary);
 bool primary_is_drained(const Primary *primary);
 
-/* The records after this one are still to be sent to a replica. */
+/* The records after this one are still to be sent to a replica, or replayed. */
 Position primary_log_needed_after(const Primary *primary);
 bool primary_is_connected_to(const Primary *primary, uint64_t node_id);
 void primary_list_peers(const Primary *primary, Names *addresses);

@@ -87,13 +87,6 @@ static void announce(Follower *follower, Pb__Announcement message, Slice attache
     follower->announcements++;
 }
 
-static bool view_has_file(const View *view, const File *file) {
-    for (size_t i = 0; view && i < view->file_count; i++)
-        if (view->files[i] == file)
-            return true;
-    return false;
-}
-
 void publish_view(Index *index, View *view, const View *previous) {
     Primary *primary = index->primary;
     Staged staged = {++primary->serial, view_ref(view)};

@@ -108,7 +108,7 @@ struct Request {
     } copies; /* OpenSearch's _shards */
     Buffer reply;
 
-    void (*done)(Request *request); /* on the loop, once */
+    void (*done)(Request *request); /* on the loop, once; it must not call the node */
     void *context;
 };
 

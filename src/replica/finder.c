@@ -8,10 +8,8 @@ enum {
 };
 
 static void add_once(const Store *store, Names *addresses, const char *address) {
-    VEC_EACH (other, *addresses)
-        if (strcmp(*other, address) == 0)
-            return;
-    if (address[0] && strlen(address) < ADDRESS_MAX && strcmp(address, store->self.address) != 0)
+    if (address[0] && !names_have(addresses, address) && strlen(address) < ADDRESS_MAX &&
+        strcmp(address, store->self.address) != 0)
         VEC_PUSH(*addresses, xstrdup(address));
 }
 

@@ -9,12 +9,15 @@ enum {
     KEEP_MS = 3000
 };
 
+#define PENDING_BYTES_MAX (256 * MIB)
+
 typedef VEC(File *) Files;
 
 /* An announcement that has not been shown yet. */
 typedef struct {
     uint64_t serial, index_id; /* 0 for a catalog */
     Position reach;
+    size_t size; /* of its message */
     Catalog *catalog;
     bool commit;
     Checkpoint *checkpoint;
@@ -200,8 +203,12 @@ static void make_room(Intake *intake, uint64_t index_id) {
 
 Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Slice attached) {
     Pending pending = {announcement->serial, .commit = announcement->commit};
-    if (intake->pending.count >= PENDING_MAX)
-        return error_new(ERROR_PROTOCOL, "over %d announcements wait to be shown", PENDING_MAX);
+    size_t bytes = pending.size = pb__announcement__get_packed_size(announcement);
+    VEC_EACH (other, intake->pending)
+        bytes += other->size;
+    if (intake->pending.count >= PENDING_MAX || bytes > PENDING_BYTES_MAX)
+        return error_new(ERROR_PROTOCOL, "over %d announcements, or %zu bytes of them, wait to be shown",
+                         PENDING_MAX, PENDING_BYTES_MAX);
     TRY(take_attached(intake, announcement, attached));
     if (announcement->catalog) {
         if (!catalog_is_valid(announcement->catalog))
@@ -298,6 +305,9 @@ static Error *open_when_present(Intake *intake, Pending *pending, const View *pr
             pending->missing.items[missing++] = *id;
     }
     pending->missing.count = missing;
+    /* What could not be read may have been mended since. */
+    if (pending->view && pending->view->error)
+        view_unref(TAKE(pending->view));
     if (missing > 0 || pending->view)
         return NULL;
     pending->view = view_open(pending->checkpoint, files, previous);

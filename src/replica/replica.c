@@ -12,7 +12,8 @@ enum {
     RETRY_AFTER_FAULT_MS = 500,
     WELCOME_PATIENCE_MS = 1500,
     SILENCE_MAX_MS = 3000,
-    OWN_STALL_MS = 500
+    OWN_STALL_MS = 500,
+    SIGN_OF_LIFE_MS = 500,
 };
 
 /* What belongs to one connection. */
@@ -20,7 +21,7 @@ typedef struct {
     Link *link;
     char address[ADDRESS_MAX];
     uint64_t received;
-    Millis last_heard;
+    Millis last_heard, last_told;
 
     Member *primary; /* once it has been accepted */
     uint64_t term;
@@ -98,6 +99,11 @@ static Error *accept_term(Replica *replica, const Pb__Welcome *welcome) {
     return store_set_identity(replica->store, &identity);
 }
 
+/* Then a primary may restart without comparing logs, and from an old copy of its folder. */
+static bool needs_one_copy(const Store *store) {
+    return store_membership(store) && quorum_write(store_membership(store)->now) == 1;
+}
+
 static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
     Store *store = replica->store;
     Session *session = &replica->session;
@@ -114,7 +120,10 @@ static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
     history_decode(&history, welcome->history, welcome->n_history);
     Agreement agreement = store_agreement(store, &history, welcome->log_end);
     bool overruled = history_overrules(&history, agreement.parting);
-    if (agreement.loses_acknowledged && !overruled)
+    /* A primary's labels only rise, so one that does not know this node's last has forgotten it. */
+    Label ours = history_last_label(&store->history), theirs = history_last_label(&history);
+    bool rolled_back = label_compare(ours, theirs) >= 0 && !label_equal(ours, theirs);
+    if ((agreement.loses_acknowledged || rolled_back) && !overruled)
         return error_new(ERROR_REFUSED,
                          "it lacks acknowledged writes that this node has, after log position %" PRIu64
                          "; was it started from an old copy of its folder? This node keeps its data",
@@ -122,7 +131,9 @@ static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
 
     TRY(accept_term(replica, welcome));
     if (overruled && (agreement.loses_acknowledged || agreement.log < translog_end(store->log)))
-        TRY(store_salvage(store, agreement));
+        TRY(store_salvage(store, agreement, "that a forced promotion cut off"));
+    else if (agreement.log < translog_end(store->log) && ours.term == theirs.term && needs_one_copy(store))
+        TRY(store_salvage(store, agreement, "that the primary lacks since its restart"));
     TRY(agreement.loses_acknowledged ? store_abandon_fork(store) : store_adopt(store, agreement));
     LOG(store->runtime, LOG_INFO, "following the primary %s in term %" PRIu64 "%s", session->address,
         welcome->term,
@@ -267,11 +278,14 @@ static void report_progress(Replica *replica) {
     Pb__Progress progress = PB__PROGRESS__INIT;
     intake_report(replica->intake, &progress, &arena);
     progress.durable = session->following ? translog_durable(replica->store->log) : 0;
+    /* Heartbeats can be stuck behind a large record. */
+    session->answer_due |= session->last_heard - session->last_told > SIGN_OF_LIFE_MS;
     if (!session->answer_due && progress.n_shown == 0 && progress.durable == session->told_durable)
         return;
     progress.round = session->round;
     progress.reach = snapshot_reach(&replica->store->shown);
     session->answer_due = false;
+    session->last_told = store_now(replica->store);
     session->told_durable = progress.durable;
     wire_send(replica->network, session->link, FRAME_PROGRESS, &progress, (Slice){0});
 }

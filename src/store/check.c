@@ -34,7 +34,10 @@ static Error *check_log(Disk *disk, const Identity *identity, const Snapshot *co
     TRY(log_scan(disk, &scan));
     buffer_printf(report, "translog: %" PRIu64 " records, up to position %" PRIu64 "\n",
                   scan.end - scan.start, scan.end);
-    if (scan.tail == TAIL_DAMAGED || (identity->primary_term && scan.end < snapshot_reach(commit))) {
+    if (!scan.has_notice && identity_has_logged(identity)) {
+        buffer_printf(report, "DAMAGED: files of the translog have been deleted\n");
+        ++*faults;
+    } else if (scan.tail == TAIL_DAMAGED || (identity->primary_term && scan.end < snapshot_reach(commit))) {
         buffer_printf(report, "DAMAGED: translog record %" PRIu64 "\n", scan.end + 1);
         ++*faults;
     } else if (identity->damaged_end) {

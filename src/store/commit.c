@@ -72,10 +72,12 @@ Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed)
     AUTO_ARENA arena = {0};
     Pb__Commit *commit = NULL;
     TRY(state_file_read(disk, PATH, KIND, &pb__commit__descriptor, &arena, (void **)&commit, flawed));
-    if (commit && !catalog_is_valid(commit->catalog))
+    if (!commit)
+        return error_new(ERROR_DAMAGED, "the file \"" PATH "\" is missing");
+    if (!catalog_is_valid(commit->catalog))
         return error_new(ERROR_DAMAGED, "the file \"" PATH "\" is malformed");
-    snapshot->catalog = message_clone(commit ? commit->catalog : &(Catalog)PB__CATALOG__INIT);
-    for (size_t i = 0; commit && i < commit->n_checkpoints; i++) {
+    snapshot->catalog = message_clone(commit->catalog);
+    for (size_t i = 0; i < commit->n_checkpoints; i++) {
         AUTO(Checkpoint) *checkpoint = NULL;
         TRY(error_wrap(checkpoint_decode(commit->checkpoints[i], &checkpoint), PATH));
         TRY(open_files(disk, files, checkpoint));
@@ -85,6 +87,22 @@ Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed)
             return error_wrap(error_copy(view->error), "index [%s]", checkpoint->index.name);
     }
     return NULL;
+}
+
+static Error *write_file(Disk *disk, const Snapshot *snapshot) {
+    AUTO_ARENA arena = {0};
+    Pb__Commit commit = PB__COMMIT__INIT;
+    commit.catalog = snapshot->catalog;
+    commit.checkpoints = arena_calloc(&arena, snapshot->views.count, sizeof *commit.checkpoints);
+    VEC_EACH (view, snapshot->views)
+        commit.checkpoints[commit.n_checkpoints++] = checkpoint_encode((*view)->checkpoint, &arena);
+    AUTO_BUFFER content = {0};
+    state_file_encode(KIND, &commit, &content);
+    return disk_replace(disk, ".", PATH, buffer_slice(&content));
+}
+
+Error *commit_found(Disk *disk) {
+    return write_file(disk, &(Snapshot){&(Catalog)PB__CATALOG__INIT});
 }
 
 typedef struct {
@@ -97,21 +115,15 @@ typedef struct {
 } CommitJob;
 
 static Error *write_commit(CommitJob *job) {
+    /* After this commit the log no longer has what went into them. */
+    VEC_EACH (file, job->unsynced)
+        if (file_is_damaged(*file) || !file_verify(*file, 0, (*file)->id.length))
+            return file_damage_error(*file);
     VEC_EACH (file, job->unsynced)
         TRY(disk_sync_path(job->disk, file_path((*file)->id.name).text));
     if (job->unsynced.count > 0)
         TRY(job->disk->sync_folder(job->disk, FILE_FOLDER));
-
-    AUTO_ARENA arena = {0};
-    const Views *views = &job->snapshot.views;
-    Pb__Commit commit = PB__COMMIT__INIT;
-    commit.catalog = job->snapshot.catalog;
-    commit.checkpoints = arena_calloc(&arena, views->count, sizeof *commit.checkpoints);
-    VEC_EACH (view, *views)
-        commit.checkpoints[commit.n_checkpoints++] = checkpoint_encode((*view)->checkpoint, &arena);
-    AUTO_BUFFER content = {0};
-    state_file_encode(KIND, &commit, &content);
-    return disk_replace(job->disk, ".", PATH, buffer_slice(&content));
+    return write_file(job->disk, &job->snapshot);
 }
 
 static void run_commit(void *context) {

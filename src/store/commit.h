@@ -24,7 +24,9 @@ bool snapshot_is_whole(const Snapshot *snapshot);
 Position snapshot_base(const Snapshot *snapshot);
 Position snapshot_reach(const Snapshot *snapshot);
 
-/* Opens the committed files into the set. Without a commit, the snapshot is empty, at position 0. */
+/* Gives a new folder its first commit: empty, at position 0. */
+MUST_USE Error *commit_found(Disk *disk);
+/* Opens the committed files into the set. */
 MUST_USE Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed);
 
 /* On the loop. Syncs the snapshot's new files in a job, swaps in the commit file, and calls `done` with

@@ -38,6 +38,13 @@ bool history_overrules(const History *history, Position agreed) {
     return history->count == HISTORY_MAX && agreed < history->items[0].start;
 }
 
+bool history_forced_in(const History *history, uint64_t term) {
+    VEC_EACH (spell, *history)
+        if (spell->forced && spell->label.term == term)
+            return true;
+    return false;
+}
+
 Spell spell_decode(const Pb__Spell *message) {
     return (Spell){label_decode(message->label), message->start, message->forced};
 }

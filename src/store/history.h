@@ -28,6 +28,7 @@ Position history_agreement(const History *ours, Position our_end, const History 
 /* Whether a log that parts from this one after `agreed` must give way, whatever it holds: a promotion was
  * forced since, or the parting is further back than is remembered. */
 bool history_overrules(const History *history, Position agreed);
+bool history_forced_in(const History *history, uint64_t term);
 
 Spell spell_decode(const Pb__Spell *message);
 Pb__Spell *spell_encode(Spell spell, Arena *arena);

@@ -24,6 +24,11 @@ typedef struct {
     char primary_address[ADDRESS_MAX];
 } Identity;
 
+/* False for a replica without a log, and for a new primary that has not opened its first label. */
+static inline bool identity_has_logged(const Identity *identity) {
+    return identity->log_state != LOG_NONE && (identity->primary_term != 1 || identity->restarts > 0);
+}
+
 /* Leaves `node_id` 0 if there is no such file. */
 MUST_USE Error *identity_read(Disk *disk, Identity *identity, bool *flawed);
 /* Blocks until it is on disk. */

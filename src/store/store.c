@@ -50,6 +50,7 @@ static Error *found_folder(Store *store) {
     Disk *disk = store->runtime->disk;
     TRY(expect_empty(disk, FILE_FOLDER));
     TRY(expect_empty(disk, TRANSLOG_FOLDER));
+    TRY(commit_found(disk));
     Identity identity = {.node_id = new_id(store->runtime)};
     if (store->config.starts_as_primary) {
         identity.cluster_id = new_id(store->runtime);
@@ -135,9 +136,16 @@ const Error *store_failure(const Store *store) {
     return store->failure || !store->log ? store->failure : translog_failure(store->log);
 }
 
+void store_fail(Store *store, Error *error) {
+    if (store->failure)
+        error_free(error);
+    else
+        store->failure = error;
+}
+
 Error *store_note(Store *store, Error *error) {
-    if (error && error->kind == ERROR_SYNC && !store->failure)
-        store->failure = error_copy(error);
+    if (error && error->kind == ERROR_SYNC)
+        store_fail(store, error_copy(error));
     return error;
 }
 

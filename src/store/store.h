@@ -59,6 +59,8 @@ void store_wake(Store *store);
 
 /* Set for good by a failed fsync. The node then writes, deletes and promises nothing more. */
 const Error *store_failure(const Store *store);
+/* Takes the error, which may be NULL. */
+void store_fail(Store *store, Error *error);
 /* Passes the error through, noting it if it is such a failure. */
 MUST_USE Error *store_note(Store *store, Error *error);
 /* Blocks until the new identity is on disk. On failure the old one stays. */
@@ -97,7 +99,7 @@ typedef struct {
 } Agreement;
 Agreement store_agreement(const Store *store, const History *theirs, Position their_end);
 /* Saves what this node has beyond the agreement as a bulk file. */
-MUST_USE Error *store_salvage(Store *store, Agreement agreement);
+MUST_USE Error *store_salvage(Store *store, Agreement agreement, const char *why);
 /* Gives up the log and the commit's standing. Searches go on with what is shown. */
 MUST_USE Error *store_abandon_fork(Store *store);
 /* Brings the log in line with the other node's. */

@@ -58,7 +58,7 @@ Error *store_append(Store *store, const Record *record) {
     Outline outline;
     TRY(read_outline(record, &arena, &outline));
     TRY(error_copy(store->failure));
-    TRY(translog_append(store->log, record));
+    TRY(translog_append(store->log, record, store->acknowledged));
     apply_outline(store, outline);
     return NULL;
 }
@@ -97,6 +97,8 @@ static Error *note_damage(Store *store, const LogScan *scan, Position known_end)
 
 /* What was lost goes on record before the evidence is cut off. */
 static Error *note_tail(Store *store, const LogScan *scan, Position known_end) {
+    if (!scan->has_notice && identity_has_logged(&store->identity))
+        return note_damage(store, scan, MAX(known_end, scan->end + 1));
     if (scan->tail == TAIL_DAMAGED || scan->end < known_end)
         return note_damage(store, scan, known_end);
     if (scan->tail == TAIL_WHOLE)
@@ -123,13 +125,15 @@ Error *store_load_log(Store *store, Position known_end) {
     translog_close(store->log);
     store->log = log;
     history_cut(&store->history, scan.end);
-    return has_log ? NULL : translog_reset(log, 0);
+    if (!has_log)
+        return translog_reset(log, 0);
+    store_acknowledge(store, scan.acknowledged);
+    return NULL;
 }
 
 Error *store_reload_log(Store *store) {
     Error *error = store_load_log(store, translog_end(store->log));
-    if (error && !store->failure)
-        store->failure = error_copy(error);
+    store_fail(store, error_copy(error));
     return error;
 }
 
@@ -178,7 +182,7 @@ Agreement store_agreement(const Store *store, const History *theirs, Position th
     return agreement;
 }
 
-Error *store_salvage(Store *store, Agreement agreement) {
+Error *store_salvage(Store *store, Agreement agreement, const char *why) {
     Salvage *salvage = salvage_new(store->runtime);
     Position start = translog_start(store->log), end = translog_end(store->log);
     bool has_log = store->identity.log_state != LOG_NONE;
@@ -198,7 +202,7 @@ Error *store_salvage(Store *store, Agreement agreement) {
             LOG(store->runtime, LOG_WARN, "cannot save a record: %s", error->message);
         from = cursor.position;
     }
-    return store_note(store, salvage_finish(salvage, "that a forced promotion cut off"));
+    return store_note(store, salvage_finish(salvage, why));
 }
 
 Error *store_abandon_fork(Store *store) {

@@ -8,21 +8,24 @@ enum {
     CHECKED_SIZE = RECORD_HEADER_SIZE - 4
 };
 
-void record_header_encode(const Record *record, Position synced, uint8_t bytes[RECORD_HEADER_SIZE]) {
+void record_header_encode(const Record *record, Watermarks marks, uint8_t bytes[RECORD_HEADER_SIZE]) {
+    uint64_t lead = record->position - MIN(marks.acknowledged, record->position - 1);
     store_u32(bytes, load_u32(RECORD_MAGIC));
-    store_u32(bytes + 4, RECORD_VERSION | record->type << 8);
+    store_u32(bytes + 4,
+              RECORD_VERSION | record->type << 8 | (lead <= UINT16_MAX ? (uint32_t)lead << 16 : 0));
     store_u64(bytes + 8, record->position);
-    store_u64(bytes + 16, synced);
+    store_u64(bytes + 16, marks.synced);
     store_u64(bytes + 24, checksum_of(record->body));
     store_u32(bytes + 32, (uint32_t)record->body.length);
     store_u32(bytes + CHECKED_SIZE, (uint32_t)checksum_of(slice_of(bytes, CHECKED_SIZE)));
 }
 
 bool record_header_decode(const uint8_t bytes[RECORD_HEADER_SIZE], RecordHeader *header) {
+    Position position = load_u64(bytes + 8), lead = load_u32(bytes + 4) >> 16;
     *header = (RecordHeader){bytes[4],
                              bytes[5],
-                             load_u64(bytes + 8),
-                             load_u64(bytes + 16),
+                             position,
+                             {load_u64(bytes + 16), lead ? position - lead : 0},
                              load_u64(bytes + 24),
                              load_u32(bytes + 32)};
     return load_u32(bytes) == load_u32(RECORD_MAGIC) && header->length <= RECORD_BODY_MAX &&

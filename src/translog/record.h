@@ -28,17 +28,23 @@ enum {
 #define RECORD_MAGIC "NRTL"
 #define RECORD_BODY_MAX (200 * MIB)
 
+/* What this node knew of its log when it wrote a record. */
+typedef struct {
+    /* On disk up to here. It proves that an earlier record which does not read back is damaged, not torn. */
+    Position synced;
+    /* So a node that restarts still knows a primary that has been rolled back. 0 if far behind the record. */
+    Position acknowledged;
+} Watermarks;
+
 typedef struct {
     uint8_t version, type;
     Position position;
-    /* How far this node's log was on disk when the record was written. It proves that an earlier record
-     * which does not read back was damaged, not torn. */
-    Position synced;
+    Watermarks marks;
     uint64_t body_checksum;
     uint32_t length;
 } RecordHeader;
 
-void record_header_encode(const Record *record, Position synced, uint8_t bytes[RECORD_HEADER_SIZE]);
+void record_header_encode(const Record *record, Watermarks marks, uint8_t bytes[RECORD_HEADER_SIZE]);
 bool record_header_decode(const uint8_t bytes[RECORD_HEADER_SIZE], RecordHeader *header);
 /* Whether bytes that do not decode are what is left of this record's header, as against any garbage. */
 bool record_header_resembles(const uint8_t bytes[RECORD_HEADER_SIZE], Position position);

@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "common/guard.h"
+
 enum {
     MARK_SPACING = 32 * 1024,
     /* Divides the size of any disk's sectors. */
@@ -92,8 +94,10 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
         if (has_header && header.version != RECORD_VERSION)
             return error_new(ERROR_IO, "it has format version %u, and this program reads version %u",
                              header.version, RECORD_VERSION);
-        if (has_header)
-            scanner->scan->synced = MAX(scanner->scan->synced, header.synced);
+        if (has_header) {
+            scanner->scan->synced = MAX(scanner->scan->synced, header.marks.synced);
+            scanner->scan->acknowledged = MAX(scanner->scan->acknowledged, header.marks.acknowledged);
+        }
         if (has_header && header.length <= left - RECORD_HEADER_SIZE) {
             Record record = {header.type, header.position,
                              slice_of(bytes.data + at + RECORD_HEADER_SIZE, header.length)};
@@ -117,6 +121,27 @@ static Error *scan_bytes(Scanner *scanner, Generation *generation, Slice bytes) 
     return NULL;
 }
 
+typedef struct {
+    Scanner *scanner;
+    Generation *generation;
+    Slice bytes;
+    Error *error;
+} Reading;
+
+static void read_mapping(void *context) {
+    Reading *reading = context;
+    reading->error = scan_bytes(reading->scanner, reading->generation, reading->bytes);
+}
+
+static Error *scan_mapping(Scanner *scanner, Generation *generation, Slice bytes) {
+    Reading reading = {scanner, generation, bytes};
+    if (!guard_read(read_mapping, &reading)) {
+        scanner->skipped = true;
+        scanner->scan->synced = MAX(scanner->scan->synced, MAX(scanner->scan->end, scanner->scan->base) + 1);
+    }
+    return reading.error;
+}
+
 static Error *scan_file(Scanner *scanner, Disk *disk, Generation *generation) {
     FilePath path = generation_path(generation->named);
     int handle;
@@ -128,7 +153,7 @@ static Error *scan_file(Scanner *scanner, Disk *disk, Generation *generation) {
         error = disk->map(disk, handle, size, &bytes);
     disk->close(disk, handle);
     if (bytes) {
-        error = scan_bytes(scanner, generation, slice_of(bytes, size));
+        error = scan_mapping(scanner, generation, slice_of(bytes, size));
         disk->unmap(disk, bytes, size);
     }
     return error_wrap(error, "%s", path.text);
@@ -139,6 +164,7 @@ Error *log_scan(Disk *disk, LogScan *scan) {
     TRY(disk->list(disk, TRANSLOG_FOLDER, &names));
     Scanner scanner = {scan};
     VEC_EACH (name, names) {
+        scan->has_notice |= strcmp(*name, TRANSLOG_NOTICE) == 0;
         Generation generation = {.named = strtoull(*name, NULL, 10)};
         if (strcmp(generation_path(generation.named).text + sizeof TRANSLOG_FOLDER, *name) != 0)
             continue;
@@ -160,6 +186,7 @@ Error *log_scan(Disk *disk, LogScan *scan) {
     else if (scanner.skipped || scanner.broken)
         scan->tail = TAIL_TORN;
     scan->highest = MAX(scan->highest, scan->synced);
+    scan->acknowledged = MIN(scan->acknowledged, scan->end);
     return NULL;
 }
 

@@ -4,6 +4,8 @@
 #include "translog/record.h"
 
 #define TRANSLOG_FOLDER "translog"
+/* A file that is always there, and so tells a log with no records from a folder that somebody has emptied. */
+#define TRANSLOG_NOTICE "README"
 
 typedef struct {
     Position position;
@@ -40,7 +42,9 @@ typedef struct {
     /* Out: the log holds the records after `start`, up to `end`, and `start <= base <= end`. */
     Position start, end;
     LogTail tail;
-    Position synced;  /* the log is known to have been on disk up to here */
+    Position synced;       /* the log is known to have been on disk up to here */
+    Position acknowledged; /* and to be acknowledged up to here */
+    bool has_notice;
     Position highest; /* of any readable record */
     VEC(Generation) generations;
     VEC(Position) useless; /* the names of the files that hold nothing of the log */

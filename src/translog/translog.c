@@ -147,9 +147,9 @@ static void pad(const Translog *log, LogFile *file) {
     file->padded = file->generation.size + length;
 }
 
-static Error *write_record(Translog *log, LogFile *file, const Record *record) {
+static Error *write_record(Translog *log, LogFile *file, const Record *record, Position acknowledged) {
     uint8_t bytes[RECORD_HEADER_SIZE + ONE_WRITE_MAX];
-    record_header_encode(record, log->durable, bytes);
+    record_header_encode(record, (Watermarks){log->durable, acknowledged}, bytes);
     size_t along = record->body.length <= ONE_WRITE_MAX ? record->body.length : 0;
     if (along)
         memcpy(bytes + RECORD_HEADER_SIZE, record->body.data, along);
@@ -160,14 +160,14 @@ static Error *write_record(Translog *log, LogFile *file, const Record *record) {
     return log->disk->write(log->disk, file->handle, offset + RECORD_HEADER_SIZE, record->body);
 }
 
-Error *translog_append(Translog *log, const Record *record) {
+Error *translog_append(Translog *log, const Record *record, Position acknowledged) {
     ASSERT(record->position == log->end + 1 && record->body.length <= RECORD_BODY_MAX);
     TRY(error_copy(log->failure));
     if (!last_file(log) || last_file(log)->generation.size >= log->generation_size)
         TRY(add_file(log, &(Generation){.named = record->position, .last = log->end}, DISK_CREATE));
     LogFile *file = last_file(log);
     file->dirty = true;
-    Error *error = write_record(log, file, record);
+    Error *error = write_record(log, file, record, acknowledged);
     if (error) {
         error_free(fail(log, shorten(file)));
         return error_wrap(error, "translog");
@@ -229,12 +229,18 @@ static Error *write_again(Translog *log, Position synced) {
     return NULL;
 }
 
+static Error *write_notice(Disk *disk) {
+    return disk_replace(
+        disk, TRANSLOG_FOLDER, TRANSLOG_FOLDER "/" TRANSLOG_NOTICE,
+        slice_from_text("Deleting any file here loses acknowledged writes. A flush trims the log.\n"));
+}
+
 Error *translog_open(Runtime *runtime, LogScan *scan, size_t generation_size, Translog **opened) {
     Translog *log = NEW(Translog);
     /* What a killed process wrote reads back without being on disk, so nothing counts as durable yet. */
     *log = (Translog){runtime,          runtime->disk,         generation_size, .start = scan->start,
                       .end = scan->end, .durable = scan->start};
-    Error *error = NULL;
+    Error *error = scan->has_notice ? NULL : write_notice(log->disk);
     for (size_t i = scan->useless.count; i-- > 0 && !error;)
         error = remove_durably(log->disk, scan->useless.items[i]);
     for (size_t i = 0; i < scan->generations.count && !error; i++)
@@ -307,6 +313,8 @@ Error *translog_cut(Translog *log, Position position) {
 
 Error *translog_reset(Translog *log, Position position) {
     TRY(translog_cut(log, log->start));
+    /* A generation that was trimmed must not come back now. */
+    TRY(fail(log, log->disk->sync_folder(log->disk, TRANSLOG_FOLDER)));
     if (log->syncing)
         log->syncing->end = 0;
     log->start = log->end = log->durable = position;

@@ -21,8 +21,9 @@ uint64_t translog_bytes_after(const Translog *log, Position position);
 /* Set for good once an fsync or a cut has failed: `durable` then never moves again. */
 const Error *translog_failure(const Translog *log);
 
-/* The record's position must be the next. On failure the log is as it was. */
-MUST_USE Error *translog_append(Translog *log, const Record *record);
+/* The record's position must be the next; the global checkpoint is noted beside it. On failure the log is as
+ * it was. */
+MUST_USE Error *translog_append(Translog *log, const Record *record, Position acknowledged);
 /* Starts an fsync, if one is needed and none is running. */
 void translog_sync(Translog *log);
 

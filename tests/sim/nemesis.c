@@ -168,6 +168,22 @@ static void flip_on_disk(World *world, Machine *machine) {
         operator_promote(machine, false);
 }
 
+/* As if a check had failed under a running node. The log has all that went into a file that is not committed,
+ * so that needs no other copy. */
+static void spoil_new_file(World *world, Machine *machine) {
+    const Store *store = machine->node ? machine->node->store : NULL;
+    if (!store || store->committing || store->shown.views.count == 0 || world->nemesis->wounded)
+        return;
+    const View *view = store->shown.views.items[world_below(world, store->shown.views.count)];
+    File *file = view->file_count ? view->files[world_below(world, view->file_count)] : NULL;
+    const View *committed = snapshot_find(&store->committed, view->checkpoint->index.id);
+    if (!file || view_has_file(committed, file))
+        return;
+    world_trace(world, machine, "FINDS DAMAGE in %s", file->id.name);
+    world->counts[COUNT_DISK_FLIPS]++;
+    file_mark_damaged(file);
+}
+
 static void force(World *world, Machine *machine) {
     world->forced = true;
     partition(world, machine);
@@ -197,6 +213,7 @@ static Fault *const faults[] = {
     forget,
     wipe,
     flip_on_disk,
+    spoil_new_file,
     force,
 };
 

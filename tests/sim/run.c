@@ -90,8 +90,8 @@ static char *has_leftovers(const Machine *machine) {
     VEC_EACH (name, files)
         if (!names_file(&store->shown, *name) && !names_file(&store->committed, *name))
             return xformat("%s keeps the file %s", machine->address, *name);
-    if (logs.count > 1 || sim_disk_handles(machine->disk) != logs.count)
-        return xformat("%s keeps %zu log files and %zu handles", machine->address, logs.count,
+    if (logs.count > 2 || sim_disk_handles(machine->disk) != logs.count - 1)
+        return xformat("%s keeps %zu log files and %zu handles", machine->address, logs.count - 1,
                        sim_disk_handles(machine->disk));
     return sim_disk_has_flip(machine->disk) ? xformat("%s keeps a damaged file", machine->address) : NULL;
 }

@@ -171,6 +171,13 @@ void view_unref(View *view) {
 }
 
 /* Only segments are read in place: deletions were decoded when the view was opened. */
+bool view_has_file(const View *view, const File *file) {
+    for (size_t i = 0; view && i < view->file_count; i++)
+        if (view->files[i] == file)
+            return true;
+    return false;
+}
+
 uint64_t view_begin_read(const View *view) {
     uint64_t faults = 0;
     for (size_t i = 0; i < view->leaf_count; i++)

@@ -39,6 +39,9 @@ View *view_ref(View *view);
 void view_unref(View *view);
 DEFINE_CLEANUP(View, view_unref)
 
+/* The view may be NULL. */
+bool view_has_file(const View *view, const File *file);
+
 /* Every read of a view lies between these two: the second fails, naming the file, if the view is
  * unreadable or a check failed meanwhile. */
 uint64_t view_begin_read(const View *view);

@@ -27,7 +27,8 @@ static void append(Translog *log, size_t count) {
     for (size_t i = 0; i < count; i++) {
         uint8_t bytes[BODY_SIZE];
         Position position = translog_end(log) + 1;
-        ASSERT_OK(translog_append(log, &(Record){RECORD_OPERATIONS, position, body_of(position, bytes)}));
+        ASSERT_OK(translog_append(log, &(Record){RECORD_OPERATIONS, position, body_of(position, bytes)},
+                                  position / 2));
     }
 }
 
@@ -213,7 +214,8 @@ Test(translog, a_failed_fsync_is_final) {
     *disk = sound;
     sync_log(test, log);
     cr_assert_eq(translog_durable(log), 1);
-    ASSERT_FAILS(translog_append(log, &(Record){RECORD_FILLER, translog_end(log) + 1}), ERROR_SYNC, "fsync");
+    ASSERT_FAILS(translog_append(log, &(Record){RECORD_FILLER, translog_end(log) + 1}, 0), ERROR_SYNC,
+                 "fsync");
     translog_close(log);
 }
 
