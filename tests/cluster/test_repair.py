@@ -206,3 +206,44 @@ def test_a_flipped_bit_in_a_state_file_is_mended_at_start_up(cluster, name):
     folders.flip_bit(node.data / name, 20)
     assert books.answers(node.start()) == expected and node.status()["node_id"] == identity
     folders.assert_sound(node)
+
+
+def test_a_primary_replays_its_log_once_the_file_that_it_needs_is_mended(cluster):
+    primary, replica = cluster.start(replicas=1)
+    name = fill(primary, replica)
+    primary.put("books", 1, {"n": 1001})
+    primary.call("DELETE", "/books/_doc/2")
+    primary.kill()
+    folders.segment_path(primary, name).unlink()
+    primary.start()
+    wait_for(lambda: primary.refresh("books") and primary.count("books") == COUNT - 1, "the replay")
+    books.wait_until_alike(primary, replica, COUNT - 1)
+    assert primary.get("books", 1)["_source"] == books.contents(replica)["1"] == {"n": 1001}
+
+
+def test_a_replica_with_a_damaged_file_can_be_promoted_and_mends_it_from_a_search_only_one(cluster):
+    primary, replica = cluster.start(replicas=1)
+    reader = cluster.add_replica("--search-only")
+    name = fill(primary, replica)
+    books.wait_until_alike(primary, reader, COUNT)
+    books.add(primary, 1000, 5, refresh=False)
+    for node in (primary, replica):
+        node.kill()
+    folders.segment_path(replica, name).unlink()
+    cluster.promote(replica.start(), force=True)
+    wait_for(lambda: books.add(replica, 2000, 1), "writes to be taken")
+    books.wait_until_alike(replica, reader, COUNT + 6)
+
+
+def test_a_get_or_an_update_never_uses_a_damaged_source(cluster):
+    node = cluster.add_primary()
+    books.create(node)
+    books.add_tome(node, 1)
+    (name,) = books.segments(node)
+    node.terminate()
+    folders.flip_bit(folders.segment_path(node, name))
+    node.start()
+    for method, path, body in (("GET", "/books/_doc/1", None), ("GET", "/books/_doc/1?realtime=false", None),
+                               ("POST", "/books/_update/1", {"doc": {"n": 2}, "doc_as_upsert": True})):
+        reply = node.request(method, path, body)
+        assert reply.status >= 500 and name in reply.text, reply.text[:500]

@@ -3,7 +3,7 @@
 import pytest
 
 from support import books, folders, wait_for
-from support.disks import FailingSync, SmallDisk
+from support.disks import Ext4Disk, FailingSync, SmallDisk
 
 # More than a log file has written ahead of its records.
 BIG = {"n": -1, "padding": "x" * 1_500_000}
@@ -140,10 +140,31 @@ def test_after_a_failed_fsync_of_the_log_nothing_is_acknowledged_until_a_restart
     assert_stopped_acknowledging(node)
     assert node.count("books") == 20
 
-    # The kernel may still show the pages that it gave up writing; they must not pass for logged.
     node.restart(kill=True)
     wait_for(lambda: books.add(node, 20, 1), "writes to be taken")
-    assert set(books.contents(node)) == set(map(str, range(21)))
+    assert set(books.contents(node)) - {"doubtful"} == set(map(str, range(21)))
+
+
+def test_pages_that_the_kernel_gave_up_writing_do_not_pass_for_logged_after_a_restart(cluster):
+    """The fsync fails for real: the device under the file system runs out of room."""
+    with SmallDisk(cluster, "device", "40m") as device, Ext4Disk(cluster, device.path, megabytes=32) as disk:
+        node = disk.hold(cluster.add_primary(start=False)).start()
+        books.create(node)
+        books.add(node, 0, 20)
+        disk.give_back_free_blocks()
+        device.fill()
+        assert node.request("PUT", "/books/_doc/doubtful", BIG).status == 500
+        assert_stopped_acknowledging(node)
+
+        device.make_room()
+        node.restart(kill=True)
+        wait_for(lambda: books.add(node, 20, 5), "writes to be taken")
+        shown = books.contents(node)
+        assert set(shown) - {"doubtful"} == set(map(str, range(25)))
+        disk.cut_power()
+        disk.restore_power()
+        node.start()
+        wait_for(lambda: books.contents(node) == shown, "all that was shown to be there", seconds=15)
 
 
 @pytest.mark.parametrize("what", [".seg", "/segments", "/commit.tmp", "/node0"])

@@ -28,9 +28,9 @@ def attempt(*command):
 class Volume:
     """Skips the test where it cannot be mounted. On leaving, it stops the nodes and is unmounted."""
 
-    def __init__(self, cluster, *source):
+    def __init__(self, cluster, name, *source):
         self.cluster, self.source = cluster, source
-        self.path = cluster.folder / "volume"
+        self.path = cluster.folder / name
         self.path.mkdir()
 
     def mount(self):
@@ -60,8 +60,8 @@ class Volume:
 
 
 class SmallDisk(Volume):
-    def __init__(self, cluster):
-        super().__init__(cluster, "-t", "tmpfs", "-o", "size=16m", "tmpfs")
+    def __init__(self, cluster, name="volume", size="16m"):
+        super().__init__(cluster, name, "-t", "tmpfs", "-o", f"size={size}", "tmpfs")
         self.ballast = self.path / "ballast"
 
     def fill(self, leaving=0):
@@ -77,12 +77,12 @@ class SmallDisk(Volume):
 
 
 class Ext4Disk(Volume):
-    def __init__(self, cluster):
-        self.image = cluster.folder / "volume.img"
-        super().__init__(cluster, "-o", "loop", self.image)
+    def __init__(self, cluster, folder=None, megabytes=512):
+        self.image, self.megabytes = (folder or cluster.folder) / "volume.img", megabytes
+        super().__init__(cluster, "volume", "-o", "loop", self.image)
 
     def __enter__(self):
-        if why := attempt("mkfs.ext4", "-q", self.image, "512M"):
+        if why := attempt("mkfs.ext4", "-q", "-b", "4096", self.image, f"{self.megabytes}M"):
             pytest.skip(f"cannot make a file system here: {why}")
         return super().__enter__()
 
@@ -91,6 +91,13 @@ class Ext4Disk(Volume):
             super().__exit__()
         finally:
             self.image.unlink()
+
+    def give_back_free_blocks(self):
+        """Only they then need room under the image; the journal and the tables have theirs."""
+        with self.image.open("r+b") as image:
+            os.posix_fallocate(image.fileno(), 0, self.megabytes << 20)
+        if why := attempt("fstrim", self.path):
+            pytest.skip(f"cannot trim a file system here: {why}")
 
     def cut_power(self):
         """The nodes and the file system stop at one moment; what was not synced never reaches the image."""

@@ -41,7 +41,7 @@ def flip_bit(path, offset=None):
 
 
 def log_files(node):
-    return sorted((node.data / "translog").iterdir())
+    return sorted((node.data / "translog").glob("*.log"))
 
 
 def log_size(node):
