@@ -57,13 +57,17 @@ static void discard(Fetcher *fetcher, Copy *copy) {
     copy->received = copy->requested = 0;
 }
 
-/* Requests that were in flight are made again. */
-static void forget_link(Pipe *pipe) {
-    pipe->link = NULL;
+/* With nothing in flight, whatever has not come is to be asked for again. */
+static void forget_requests(Pipe *pipe) {
     pipe->in_flight = 0;
     VEC_EACH (copy, pipe->fetcher->copies)
         if (copy->urgent == pipe->urgent)
             copy->requested = copy->received;
+}
+
+static void forget_link(Pipe *pipe) {
+    pipe->link = NULL;
+    forget_requests(pipe);
 }
 
 static void close_pipe(Pipe *pipe) {
@@ -221,6 +225,8 @@ static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
     }
     pipe->in_flight--;
     take_chunk(pipe->fetcher, message, frame->payload);
+    if (pipe->in_flight == 0)
+        forget_requests(pipe);
 }
 
 static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {

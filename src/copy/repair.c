@@ -161,6 +161,6 @@ void repair_health(const Store *store, Health *health) {
                 health_lower(health, HEALTH_RED, "index [%s]: the file %s is missing or damaged", name,
                              file_path(view->files[i]->id.name).text);
         if (view->error)
-            health_lower(health, HEALTH_RED, "index [%s]: %s", name, view->error->message);
+            health_lower(health, HEALTH_RED, "%s", view->error->message);
     }
 }

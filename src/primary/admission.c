@@ -112,7 +112,7 @@ static Error *carry_out(Primary *primary, Index *index, Waiter *waiter) {
     if (request->kind == REQUEST_DELETE_INDEX)
         return admin_delete_index(index, waiter);
     if (index->trouble)
-        return error_new(ERROR_UNAVAILABLE, "index [%s]: %s", request->index, index->trouble->message);
+        return error_new(ERROR_UNAVAILABLE, "%s", index->trouble->message);
     waiter->index_id = index->id;
     return carry_out_on(index, waiter);
 }
@@ -121,7 +121,8 @@ static void admit(Primary *primary, Request *request, Index *index) {
     Position before = primary_end(primary);
     Waiter waiter = {request, .since = primary->now};
     waiter.error = carry_out(primary, index, &waiter);
-    if (waiter.error && waiter.error->kind == ERROR_UNAVAILABLE) {
+    /* Neither tells anything of the data, so neither needs the term confirmed. */
+    if (waiter.error && (waiter.error->kind == ERROR_UNAVAILABLE || waiter.error->kind == ERROR_REFUSED)) {
         request_finish(request, waiter.error);
         return;
     }

@@ -24,14 +24,25 @@ static bool same_member(const Member *a, const Member *b) {
            strcmp(a->http_url, b->http_url) == 0;
 }
 
+static bool is_replaced(const Primary *primary, const Member *member, const Member *node) {
+    return member->id != node->id && member->id != primary->store->self.id &&
+           strcmp(member->address, node->address) == 0 && !primary_is_connected_to(primary, member->id);
+}
+
+static bool is_listed_right(const Primary *primary, const MemberList *list, const Member *node) {
+    for (size_t i = 0; i < list->n_members; i++)
+        if (is_replaced(primary, list->members[i], node))
+            return false;
+    return same_member(member_list_find(list, node->id), node);
+}
+
 /* Lists a node as it is now, in place of its old entry and of any absent member that had its address. */
 static MemberList *list_with(const Primary *primary, const MemberList *old, const Member *node,
                              Arena *arena) {
     MemberList *list = member_list_new(old->min_copies, arena);
     for (size_t i = 0; i < old->n_members; i++) {
         const Member *member = old->members[i];
-        bool absent = member->id != primary->store->self.id && !primary_is_connected_to(primary, member->id);
-        if (member->id != node->id && !(absent && strcmp(member->address, node->address) == 0))
+        if (member->id != node->id && !is_replaced(primary, member, node))
             member_list_add(list, member);
     }
     member_list_add(list, node);
@@ -41,7 +52,7 @@ static MemberList *list_with(const Primary *primary, const MemberList *old, cons
 static MemberList *next_list(const Primary *primary, const MemberList *old, Arena *arena) {
     const Store *store = primary->store;
     uint32_t min_copies = store->config.min_copies ?: old->min_copies;
-    if (!same_member(member_list_find(old, store->self.id), &store->self) || min_copies != old->min_copies) {
+    if (!is_listed_right(primary, old, &store->self) || min_copies != old->min_copies) {
         MemberList *list = list_with(primary, old, &store->self, arena);
         if (list)
             list->min_copies = min_copies;
@@ -49,7 +60,7 @@ static MemberList *next_list(const Primary *primary, const MemberList *old, Aren
     }
     EACH_CONNECTED (follower, primary) {
         if (follower->sync != SYNC_IN || follower->search_only ||
-            same_member(member_list_find(old, follower->node->id), follower->node))
+            is_listed_right(primary, old, follower->node))
             continue;
         MemberList *list = list_with(primary, old, follower->node, arena);
         if (list)

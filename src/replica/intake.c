@@ -47,7 +47,7 @@ struct Intake {
     VEC(PreCopy) pre_copies;
     Files kept;
     Millis keep_until;
-    bool changed;
+    bool changed, has_reported;
     Position acknowledged; /* at the last look */
     Position commit_at;    /* the primary flushed here; 0 once this node has too */
     Error *trouble;
@@ -115,6 +115,7 @@ static void remove_over(Intake *intake) {
 
 void intake_connect(Intake *intake, Link *link, const char *address) {
     intake->link = link;
+    intake->has_reported = false;
     fetcher_set_source(intake->fetcher, address);
 }
 
@@ -317,6 +318,20 @@ static Error *open_when_present(Intake *intake, Pending *pending, const View *pr
     return NULL;
 }
 
+/* The catalog's labels must account for all that is shown: they tell where it parts from another log. */
+static bool awaits_label(const Intake *intake, Position reach) {
+    VEC_EACH (pending, intake->pending) {
+        for (size_t i = pending->catalog && !pending->over ? pending->catalog->n_history : 0; i-- > 0;) {
+            Position start = pending->catalog->history[i]->start;
+            if (start <= intake->store->shown.catalog->position)
+                break;
+            if (start <= reach)
+                return true;
+        }
+    }
+    return false;
+}
+
 static Error *show_checkpoints(Intake *intake) {
     Store *store = intake->store;
     const Catalog *catalog = store->shown.catalog;
@@ -334,7 +349,8 @@ static Error *show_checkpoints(Intake *intake) {
             note_shown(intake, pending);
         } else {
             TRY(open_when_present(intake, pending, shown));
-            if (pending->view && listed && pending->reach <= store->acknowledged) {
+            if (pending->view && listed && pending->reach <= store->acknowledged &&
+                !awaits_label(intake, pending->reach)) {
                 store_show_view(store, pending->view);
                 note_shown(intake, pending);
             }
@@ -409,18 +425,28 @@ Error *intake_step(Intake *intake) {
     return NULL;
 }
 
+static void report_shown(const Intake *intake, Shown shown, Pb__Progress *progress, Arena *arena) {
+    const Snapshot *snapshot = &intake->store->shown;
+    if (!progress->shown)
+        progress->shown =
+            arena_calloc(arena, intake->shown.count + snapshot->views.count, sizeof *progress->shown);
+    const View *view = snapshot_find(snapshot, shown.index_id);
+    Pb__Shown *message = progress->shown[progress->n_shown++] = ARENA_NEW(arena, Pb__Shown);
+    *message = (Pb__Shown){PROTOBUF_C_MESSAGE_INIT(&pb__shown__descriptor), shown.index_id, shown.serial,
+                           view ? view->checkpoint->next_seq_no : 0};
+}
+
 void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena) {
     progress->missing_bytes = fetcher_missing_bytes(intake->fetcher);
+    /* What it showed before this connection answers no announcement, but tells how far behind it is. */
+    if (!intake->has_reported && !intake->store->identity.forked)
+        VEC_EACH (view, intake->store->shown.views)
+            report_shown(intake, (Shown){(*view)->checkpoint->index.id}, progress, arena);
+    intake->has_reported = true;
     VEC_EACH (shown, intake->shown) {
-        if (shown->reported)
-            continue;
+        if (!shown->reported)
+            report_shown(intake, *shown, progress, arena);
         shown->reported = true;
-        if (!progress->shown)
-            progress->shown = arena_calloc(arena, intake->shown.count, sizeof *progress->shown);
-        const View *view = snapshot_find(&intake->store->shown, shown->index_id);
-        Pb__Shown *message = progress->shown[progress->n_shown++] = ARENA_NEW(arena, Pb__Shown);
-        *message = (Pb__Shown){PROTOBUF_C_MESSAGE_INIT(&pb__shown__descriptor), shown->index_id,
-                               shown->serial, view ? view->checkpoint->next_seq_no : 0};
     }
 }
 

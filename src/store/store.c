@@ -91,6 +91,7 @@ static Error *load(Store *store) {
     TRY(store_load_log(store, store->identity.primary_term ? store->acknowledged : 0));
     error_free(disk->remove(disk, "node.tmp"));
     error_free(disk->remove(disk, "commit.tmp"));
+    error_free(disk->remove(disk, TRANSLOG_FOLDER "/" TRANSLOG_NOTICE ".tmp"));
     return file_set_remove_strays(store->files);
 }
 
