@@ -149,7 +149,7 @@ def test_a_new_primary_that_dies_before_the_others_caught_up_loses_nothing(clust
 
 
 def test_an_idle_index_neither_keeps_the_log_nor_goes_missing(cluster):
-    a, b, c = nodes = start(cluster, settings={"translog.flush_threshold_size": "1mb"})
+    a, b, c = nodes = start(cluster, settings={"translog.flush_threshold_age": "100ms"})
     a.call("PUT", "/idle", {"settings": NO_REFRESH})
     a.bulk("idle", numbered(0, 3))
     for _ in range(12):

@@ -62,15 +62,15 @@ def test_of_two_promotions_at_once_one_wins(cluster):
     answers = [node.proxy.withhold(FRAME.REPORT) for node in (b, c)]
     fences = [node.proxy.withhold(FRAME.FENCE) for node in (b, c)]
     with ThreadPoolExecutor() as pool:
-        runs = [pool.submit(nrtctl, "promote", "--to", node.url, b.url, c.url) for node in (b, c)]
+        runs = [pool.submit(node.request, "POST", "/_nrtd/promote?known_term=1") for node in (b, c)]
         for rules in (answers, fences):
             for rule in rules:
                 rule.wait()
             for node, rule in zip((b, c), rules):
                 node.proxy.release(rule)
-    (winner,) = [node for node, run in zip((b, c), runs) if run.result().returncode == 0]
+    (winner,) = [node for node, run in zip((b, c), runs) if run.result().status == 200]
     (loser,) = others([b, c], winner)
-    assert "another promotion has won" in "".join(run.result().stderr for run in runs)
+    assert "another promotion has won" in "".join(run.result().text for run in runs)
     loser.put("docs", 5, {"n": 5})
     assert_all_have(cluster, [winner, loser, a.start()], numbered(0, 6))
 
