@@ -39,9 +39,9 @@ typedef struct {
     FrameDecoder decoder;
     Outbox outbox;
     Error *write_error;
-    size_t unfinished;       /* its share of the transport's */
-    Millis deadline;         /* while unowned or lingering */
-    uint64_t traffic, swept; /* bytes both ways: so far, and at the last sweep */
+    size_t unfinished, backlog; /* its shares of the transport's */
+    Millis deadline;            /* while unowned or lingering */
+    uint64_t traffic, swept;    /* bytes both ways: so far, and at the last sweep */
 } TcpLink;
 
 struct Transport {
@@ -55,7 +55,7 @@ struct Transport {
     bool has_gone_links, has_written;
     struct event *sweep, *incoming;
     Acceptor acceptor;
-    size_t accepted_count, unfinished;
+    size_t accepted_count, unfinished, backlog, backlog_max;
 };
 
 static TcpLink *add_link(Transport *transport, LinkState state) {
@@ -68,11 +68,26 @@ static TcpLink *add_link(Transport *transport, LinkState state) {
     return tcp;
 }
 
+static void charge_backlog(TcpLink *tcp) {
+    tcp->transport->backlog -= tcp->backlog;
+    tcp->backlog = outbox_backlog(&tcp->outbox);
+    tcp->transport->backlog += tcp->backlog;
+}
+
+static void drop_backlog(TcpLink *tcp) {
+    outbox_free(&tcp->outbox);
+    charge_backlog(tcp);
+    if (tcp->is_blocked)
+        event_del(tcp->writable);
+    tcp->is_blocked = false;
+}
+
 static void drop_link(TcpLink *tcp) {
     if (tcp->state == LINK_GONE)
         return;
     if (tcp->dial)
         dial_cancel(TAKE(tcp->dial));
+    drop_backlog(tcp);
     if (tcp->descriptor >= 0) {
         event_free(tcp->readable);
         event_free(tcp->writable);
@@ -93,7 +108,6 @@ static void free_gone_links(Transport *transport) {
             continue;
         }
         frame_decoder_free(&tcp->decoder);
-        outbox_free(&tcp->outbox);
         error_free(tcp->write_error);
         free(tcp);
     }
@@ -113,17 +127,23 @@ static void fail_link(TcpLink *tcp, Error *why) {
     error_free(why);
 }
 
+/* The reading side reports it, after the frames in which the peer may have said why it left. */
+static void stop_writing(TcpLink *tcp, Error *why) {
+    tcp->write_error = why;
+    drop_backlog(tcp);
+    if (tcp->descriptor >= 0)
+        shutdown(tcp->descriptor, SHUT_RDWR);
+}
+
 static void write_link(TcpLink *tcp) {
     size_t before = outbox_backlog(&tcp->outbox);
     if (tcp->state != LINK_OPEN || !before)
         return;
-    tcp->write_error = outbox_write(&tcp->outbox, tcp->descriptor);
-    if (tcp->write_error) {
-        /* The reading side reports it, after the frames in which the peer may have said why it left. */
-        outbox_free(&tcp->outbox);
-        shutdown(tcp->descriptor, SHUT_RDWR);
-    }
-    size_t after = outbox_backlog(&tcp->outbox);
+    Error *error = outbox_write(&tcp->outbox, tcp->descriptor);
+    if (error)
+        stop_writing(tcp, error);
+    charge_backlog(tcp);
+    size_t after = tcp->backlog;
     tcp->transport->has_written |= after < before;
     if (after && !tcp->is_blocked)
         event_add(tcp->writable, NULL);
@@ -222,7 +242,10 @@ static void on_dialed(void *context, int descriptor, bool is_loopback, Error *er
     }
     tcp->state = LINK_OPEN;
     attach_socket(tcp, descriptor, is_loopback);
-    write_link(tcp);
+    if (tcp->write_error)
+        fail_link(tcp, error_copy(tcp->write_error));
+    else
+        write_link(tcp);
 }
 
 static Link *network_connect(Network *network, const char *address, const LinkEvents *events, void *owner) {
@@ -234,11 +257,26 @@ static Link *network_connect(Network *network, const char *address, const LinkEv
     return &tcp->link;
 }
 
+static void shed_backlogs(Transport *transport) {
+    while (transport->backlog > transport->backlog_max) {
+        TcpLink *largest = transport->links.items[0];
+        VEC_EACH (tcp, transport->links)
+            largest = (*tcp)->backlog > largest->backlog ? *tcp : largest;
+        stop_writing(
+            largest,
+            error_new(ERROR_BUSY,
+                      "unsent frames are over their limit of %zu bytes, and this connection had the most",
+                      transport->backlog_max));
+    }
+}
+
 static void network_send(Network *network, Link *link, const Frame *frame) {
     TcpLink *tcp = (TcpLink *)link;
     if (!is_owned(tcp) || tcp->write_error)
         return;
     outbox_add(&tcp->outbox, frame);
+    charge_backlog(tcp);
+    shed_backlogs(tcp->transport);
     tcp->traffic += frame->message.length + frame->payload.length;
     if (!tcp->is_queued)
         VEC_PUSH(((Transport *)network)->queued, tcp);
@@ -263,8 +301,7 @@ static void network_close(Network *network UNUSED, Link *link) {
         return;
     }
     write_link(tcp);
-    outbox_free(&tcp->outbox);
-    event_del(tcp->writable);
+    drop_backlog(tcp);
     shutdown(tcp->descriptor, SHUT_WR);
     tcp->state = LINK_LINGERING;
     tcp->deadline = clock_now() + LINGER_MS;
@@ -367,6 +404,7 @@ Transport *transport_new(Loop *loop, CompressMode compress) {
     transport->loop = loop;
     transport->resolver = resolver_new();
     transport->compress = compress;
+    transport->backlog_max = BACKLOGS_MAX;
     transport->sweep = event_new(loop_events(loop), -1, EV_PERSIST, on_sweep, transport);
     ASSERT(transport->sweep);
     event_add(transport->sweep, &(struct timeval){.tv_usec = SWEEP_MS * 1000});
@@ -386,6 +424,10 @@ void transport_free(Transport *transport) {
     frame_compressor_free(&transport->compressor);
     resolver_free(transport->resolver);
     free(transport);
+}
+
+void transport_limit_backlogs(Transport *transport, size_t bytes) {
+    transport->backlog_max = bytes;
 }
 
 Network *transport_network(Transport *transport) {

@@ -9,6 +9,7 @@ enum {
     FIRST_FRAME_MS = 5000,
 };
 #define UNFINISHED_FRAMES_MAX (2 * FRAME_MAX)
+#define BACKLOGS_MAX (4 * FRAME_MAX)
 
 typedef struct Transport Transport;
 
@@ -26,6 +27,8 @@ Transport *transport_new(Loop *loop, CompressMode compress);
 /* Drops the links that are left, with no events. */
 void transport_free(Transport *transport);
 Network *transport_network(Transport *transport);
+/* Over all links; BACKLOGS_MAX at first. Beyond it, the link with the largest backlog fails. */
+void transport_limit_backlogs(Transport *transport, size_t bytes);
 
 /* Takes over `listener`, a non-blocking socket that listens. */
 void transport_listen(Transport *transport, int listener, const Acceptor *acceptor);

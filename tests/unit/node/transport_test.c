@@ -216,6 +216,47 @@ Test(transport, at_the_cap_a_silent_connection_gives_way_but_a_peer_does_not) {
     close(surplus);
 }
 
+/* A second client, which sends 600 KB and flushes nothing, then the first, which sends 500 KB. */
+static void check_shedding(Rig *rig, End *hoarder) {
+    AUTO_BUFFER storage = {0};
+    Frame frame = make_frame(600 * KIB, 4, &storage);
+    transport_limit_backlogs(rig->transport, MIB);
+    rig->network->send(rig->network, hoarder->link, &frame);
+    size_t before = rig->server.frames;
+    send_bytes(rig, 500 * KIB, NULL);
+    cr_assert_eq(rig->network->backlog(rig->network, hoarder->link), 0);
+    cr_assert_null(hoarder->why, "no event may come from inside a call");
+    REPEAT_UNTIL(hoarder->why && rig->server.frames == before + 1, turn(rig));
+    cr_assert(strstr(hoarder->why->message, "unsent frames are over their limit of 1048576 bytes"));
+    error_free(hoarder->why);
+
+    /* What was sent or dropped no longer counts. */
+    send_bytes(rig, 1000 * KIB, NULL);
+    REPEAT_UNTIL(rig->server.frames == before + 2, turn(rig));
+    cr_assert_null(rig->client.why);
+}
+
+Test(transport, over_the_total_the_link_with_the_largest_backlog_fails) {
+    AUTO(Rig) *rig = rig_new(COMPRESS_NEVER, AF_INET, PATIENCE_MS);
+    End hoarder = {0};
+    hoarder.link = rig->network->connect(rig->network, rig->address, &events, &hoarder);
+    rig->network->send(rig->network, hoarder.link, &(Frame){0});
+    dial(rig, rig->address);
+    send_bytes(rig, 1, NULL);
+    REPEAT_UNTIL(rig->server.frames == 2, turn(rig));
+    check_shedding(rig, &hoarder);
+}
+
+Test(transport, a_link_that_is_still_connecting_counts_toward_the_total) {
+    AUTO(Rig) *rig = rig_new(COMPRESS_NEVER, AF_INET, PATIENCE_MS);
+    dial(rig, rig->address);
+    send_bytes(rig, 1, NULL);
+    REPEAT_UNTIL(rig->server.frames == 1, turn(rig));
+    End hoarder = {0};
+    hoarder.link = rig->network->connect(rig->network, rig->address, &events, &hoarder);
+    check_shedding(rig, &hoarder);
+}
+
 static bool gets_compressed(Outbox *outbox, size_t length, uint32_t alphabet) {
     AUTO_BUFFER storage = {0};
     Frame frame = make_frame(length, alphabet, &storage);
