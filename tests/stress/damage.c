@@ -123,6 +123,9 @@ void damage_stopped_node(Operator *op) {
     node_start(op->cluster, node);
     operator_wait(op, 700);
     await_mending(op, &wounds);
+    /* It keeps the records beyond a break for an operator. At any other time that folder is a leftover. */
+    AUTO_FREE char *salvage = xformat("%s/salvage", node->folder);
+    remove_tree(salvage);
 }
 
 /* A running node checks a page once, and a write to a mapped page is a write to its memory. So these bits
