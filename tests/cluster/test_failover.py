@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import wait_for
-from support.failover import (NO_REFRESH, assert_all_have, heal, kill, log_bytes, log_end, numbered, others,
-                              refused_promotion, sources_of, start, wait_green, wait_health)
+from support.failover import (NO_REFRESH, assert_all_have, heal, kill, log_end, numbered, others, refused_promotion,
+                              sources_of, start, wait_green, wait_health)
 from support.failover_gate import FRAME
 from support.failover_writers import Writers
+from support.folders import log_size
 
 
 def test_twenty_rounds_of_kill_promote_and_rejoin_lose_no_acknowledged_write(cluster):
@@ -155,7 +156,7 @@ def test_an_idle_index_neither_keeps_the_log_nor_goes_missing(cluster):
     for _ in range(12):
         a.bulk("docs", numbered(0, 50, text="x" * 10000))
     for node in nodes:
-        wait_for(lambda: log_bytes(node) < 2 << 20, f"{node} to trim most of 6 MB from its log")
+        wait_for(lambda: log_size(node) < 2 << 20, f"{node} to trim most of 6 MB from its log")
     kill(*nodes)
     primary = cluster.promote(b.start(), c.start())
     for index, documents in [("idle", numbered(0, 3)), ("docs", numbered(0, 50, text="x" * 10000))]:

@@ -6,7 +6,7 @@ import pytest
 
 from support import nrtctl, wait_for
 from support.failover import (assert_all_have, heal, kill, members_of, numbered, refused_promotion, sources_of, start,
-                              wait_green, wait_health, wait_primary)
+                              wait_green, wait_health, wait_primary, wait_trimmed)
 from support.failover_gate import FRAME
 
 
@@ -23,7 +23,7 @@ def fork(cluster, trimmed=False):
     a.call("POST", "/_flush")
     wait_for(lambda: b.status()["commit_position"] == a.status()["log"]["position"], "the replica to commit")
     if trimmed:
-        wait_for(lambda: not any((b.data / "translog").iterdir()), "the log to be trimmed")
+        wait_trimmed(b)
     kill(a, b)
     heal(a)
     refused_promotion(c)
@@ -141,7 +141,7 @@ def roll_back(cluster, count, text=""):
     primary.bulk("docs", numbered(5, 155, text=text), refresh=True)
     primary.call("POST", "/docs/_flush")
     for node in replicas if text else []:
-        wait_for(lambda: not any((node.data / "translog").iterdir()), "the log to be trimmed")
+        wait_trimmed(node)
     primary.kill()
     shutil.rmtree(primary.data)
     copy.rename(primary.data)

@@ -6,7 +6,7 @@ import pytest
 
 from support import nrtctl, wait_for
 from support.failover import (NO_REFRESH, assert_all_have, heal, isolate, kill, log_end, numbered, others,
-                              refused_promotion, start, wait_green, wait_primary)
+                              refused_promotion, start, wait_green, wait_primary, wait_trimmed)
 from support.failover_gate import FRAME
 from support.failover_writers import Writers
 
@@ -46,7 +46,7 @@ def test_a_chosen_node_that_the_log_no_longer_reaches_is_refused(cluster):
     documents = numbered(0, 150, text="x" * 10000)
     a.bulk("docs", documents)
     a.call("POST", "/docs/_flush")
-    wait_for(lambda: not any((b.data / "translog").iterdir()), "the log to be trimmed")
+    wait_trimmed(b)
     a.kill()
     refusal = refused_promotion(b, c, to=c)
     assert b.url in refusal and "promote that node instead" in refusal

@@ -8,8 +8,9 @@ import pytest
 from support import nrtctl, wait_for
 from support.failover import (NEVER_LOGGED, assert_all_have, error_of, heal, isolate, kill, members_of, numbered,
                               refused_promotion, row_of, sources_of, start, wait_green, wait_health)
-from support.failover_gate import FRAME
+from support.failover_gate import FRAME, Gate
 from support.failover_writers import Writers
+from support.folders import log_files
 
 
 def addresses(*nodes):
@@ -57,7 +58,7 @@ def test_min_copies_belongs_to_the_cluster_and_outlives_its_primary(cluster):
 def test_a_joiner_whose_record_died_with_the_primary_makes_no_second_one(cluster):
     a, b, c = start(cluster, gated=True)
     a.bulk("docs", numbered(0, 5))
-    d = cluster.add_replica(proxied=True, start=False)
+    d = cluster.add_replica(proxied=Gate, start=False)
     for node in (b, c):
         a.proxy.withhold(FRAME.RECORD, caller=node, containing=d.address)
     d.start()
@@ -78,7 +79,7 @@ def test_a_joiner_whose_record_died_with_the_primary_makes_no_second_one(cluster
 def test_a_promotion_that_finds_a_half_made_addition_needs_both_lists(cluster):
     a, b, c = start(cluster, gated=True)
     a.bulk("docs", numbered(0, 5))
-    d = cluster.add_replica(proxied=True, start=False)
+    d = cluster.add_replica(proxied=Gate, start=False)
     for node in (c, d):
         a.proxy.withhold(FRAME.RECORD, caller=node, containing=d.address)
     d.start()
@@ -199,7 +200,7 @@ def test_a_search_only_replica_is_no_copy_has_no_vote_and_follows_a_failover(clu
     reader = cluster.add_replica("--search-only")
     wait_green(reader)
     a.bulk("docs", numbered(0, 5), refresh=True)
-    assert members_of(a) == addresses(a, b, c) and not any((reader.data / "translog").iterdir())
+    assert members_of(a) == addresses(a, b, c) and not log_files(reader)
     lose(a, b)
     lose(a, c)
     assert error_of(a.request("PUT", "/docs/_doc/refused", {"n": 9})) == NEVER_LOGGED

@@ -6,7 +6,7 @@ import pytest
 
 from support import holds_for, wait_for
 from support.failover import (NEVER_LOGGED, NO_REFRESH, OUTCOME_UNKNOWN, assert_all_have, error_of, heal, kill,
-                              log_end, numbered, row_of, sources_of, start, wait_green, wait_health)
+                              log_end, numbered, row_of, sources_of, start, wait_green, wait_health, wait_trimmed)
 from support.failover_gate import FRAME
 
 # Its segment is too large to ride along with a checkpoint.
@@ -68,7 +68,7 @@ def test_after_a_long_outage_a_replica_copies_segments_and_is_a_full_member_agai
     documents = numbered(0, 150, text="x" * 10000)
     a.bulk("docs", documents)
     a.call("POST", "/docs/_flush")
-    wait_for(lambda: not any((a.data / "translog").iterdir()), "the log to be trimmed")
+    wait_trimmed(a)
     a.put("docs", 150, {"n": 150})
     cluster.wait_in_sync(a, b, c.start())
     kill(a, b, c)

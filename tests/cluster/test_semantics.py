@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import wait_for
-from support.failover import CONFLICT, NO_REFRESH, error_of, hits_of, kill, numbered, others, start, wait_green
+from support.failover import (CONFLICT, NO_REFRESH, error_of, hits_of, kill, numbered, others, start, wait_green,
+                              wait_trimmed)
 
 
 def stamp(answer):
@@ -56,7 +57,7 @@ def refresh_and_failover(cluster, a, b, c):
 def failover_to_a_node_that_never_saw_the_log(cluster, a, b, c):
     a.bulk("filler", numbered(0, 150, text="x" * 10000))
     merge(cluster, a, b, c).call("POST", "/_flush")
-    wait_for(lambda: not any((a.data / "translog").iterdir()), "the log to be trimmed")
+    wait_trimmed(a)
     new = cluster.add_replica()
     wait_green(new, a)
     kill(a, new)

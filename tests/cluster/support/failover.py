@@ -1,6 +1,7 @@
 """Clusters whose network a test controls, and what tests of failover ask of nodes."""
 
 from support.failover_gate import Gate
+from support.folders import log_files
 from support.programs import nrtctl
 from support.waiting import wait_for
 
@@ -11,15 +12,8 @@ CONFLICT = (409, "version_conflict_engine_exception")
 
 
 def start(cluster, count=3, flags=(), settings=None, gated=False):
-    """A primary and its replicas, green, with the index "docs". If `gated`, each node's proxy is a Gate, as
-    is that of any node added later with proxied=True."""
-    def make_gate(target):
-        cluster.proxies.append(Gate(cluster.port(), target))
-        return cluster.proxies[-1]
-
-    if gated:
-        cluster.proxy = make_gate
-    nodes = cluster.start(replicas=count - 1, flags=flags, proxied=gated)
+    """A primary and its replicas, green, with the index "docs". If `gated`, each node's proxy is a Gate."""
+    nodes = cluster.start(replicas=count - 1, flags=flags, proxied=gated and Gate)
     nodes[0].call("PUT", "/docs", {"settings": settings or {}, "mappings": {"properties": {"n": {"type": "long"}}}})
     wait_green(*nodes)
     return nodes
@@ -96,8 +90,9 @@ def members_of(node):
     return {row["address"] for row in node.status()["nodes"] if row["member"]}
 
 
-def log_bytes(node):
-    return sum(path.stat().st_size for path in (node.data / "translog").iterdir())
+def wait_trimmed(node):
+    """Until it keeps no log at all, as after a flush of more than 1 MB."""
+    wait_for(lambda: not log_files(node), f"{node} to trim its log")
 
 
 def numbered(first, end, **fields):

@@ -1,34 +1,18 @@
-"""A proxy that knows frames, to stop the protocol at one exact step."""
+"""A proxy that keeps back frames of one type while the others pass, and that bars single nodes."""
 
 import contextlib
 import re
-import struct
 from dataclasses import dataclass
 from types import SimpleNamespace
 
 from support.programs import ROOT
 from support.proxy import Proxy
 from support.waiting import wait_for
+from support.wire import read_frame
 
-HEADER_SIZE, AT_TYPE, AT_BODY_LENGTH = 32, 4, 16
+AT_TYPE = 4
 FRAME = SimpleNamespace(**{name: number for number, name in enumerate(
     re.findall(r"^    FRAME_(\w+)(?: = 1)?,", (ROOT / "src/copy/wire.h").read_text(), re.MULTILINE), 1)})
-
-
-def receive(source, size):
-    data = bytearray()
-    with contextlib.suppress(ConnectionError):
-        while len(data) < size and (piece := source.recv(size - len(data))):
-            data += piece
-    return bytes(data)
-
-
-def receive_frame(source):
-    """None at the end of the stream."""
-    header = receive(source, HEADER_SIZE)
-    if len(header) < HEADER_SIZE:
-        return None
-    return header + receive(source, struct.unpack_from("<I", header, AT_BODY_LENGTH)[0])
 
 
 @dataclass(eq=False)
@@ -96,7 +80,7 @@ class Gate(Proxy):
             super().restore()
 
     def relay(self, connection, direction, source, sink):
-        frame = receive_frame(source)
+        frame = (parsed := read_frame(source)) and parsed.encode()
         with self.changed:
             self.changed.wait_for(lambda: not self.is_held(connection, direction))
             if not frame:
