@@ -8,8 +8,9 @@
 
 typedef enum {
     DISK_READ,
-    DISK_UPDATE, /* read and write a file that exists */
-    DISK_CREATE, /* read and write a new file, in place of any of that name */
+    DISK_READ_STORED, /* read what the device has, not what the kernel remembers having been given */
+    DISK_UPDATE,      /* read and write a file that exists */
+    DISK_CREATE,      /* read and write a new file, in place of any of that name */
 } DiskMode;
 
 typedef VEC(char *) Names;

@@ -29,14 +29,28 @@ static int root_of(Disk *disk) {
     return ((PosixDisk *)disk)->root;
 }
 
+/* After a failed fsync, Linux goes on showing pages that it has given up writing. On ext4, writing them again
+ * does not help: their extents stay marked as unwritten, and read as zeros after the next mount. Only clean
+ * pages can be dropped, hence the sync; whether that fails or not, reads then show what was stored. */
+static void forget_cached_pages(int handle) {
+    (void)fdatasync(handle);
+    posix_fadvise(handle, 0, 0, POSIX_FADV_DONTNEED);
+}
+
 static Error *posix_open(Disk *disk, const char *path, DiskMode mode, int *handle) {
-    static const int flags[] = {
-        [DISK_READ] = O_RDONLY, [DISK_UPDATE] = O_RDWR, [DISK_CREATE] = O_RDWR | O_CREAT | O_EXCL};
+    static const int flags[] = {[DISK_READ] = O_RDONLY,
+                                [DISK_READ_STORED] = O_RDONLY,
+                                [DISK_UPDATE] = O_RDWR,
+                                [DISK_CREATE] = O_RDWR | O_CREAT | O_EXCL};
     *handle = openat(root_of(disk), path, flags[mode] | O_CLOEXEC, 0640);
     /* Truncating in place would pull the bytes from under anyone who has the old file mapped. */
     if (*handle < 0 && errno == EEXIST && unlinkat(root_of(disk), path, 0) == 0)
         *handle = openat(root_of(disk), path, flags[mode] | O_CLOEXEC, 0640);
-    return *handle < 0 ? error_from_errno(errno, "open %s", path) : NULL;
+    if (*handle < 0)
+        return error_from_errno(errno, "open %s", path);
+    if (mode == DISK_READ_STORED)
+        forget_cached_pages(*handle);
+    return NULL;
 }
 
 static void posix_close(Disk *disk UNUSED, int handle) {

@@ -127,7 +127,12 @@ static void advance_global_checkpoint(Primary *primary) {
     if (limit <= primary->copied)
         return;
     Position copied = held_by(primary, quorum_write, limit), safe = copied;
-    if (store->acknowledged < MAX(primary->label_position, store_membership(store)->position))
+    /* No vote stands behind a forced label, so it takes as many copies: else members that never got it could
+     * go on under the old list. */
+    if (store->acknowledged < primary->label_position &&
+        store->history.items[store->history.count - 1].forced)
+        safe = held_by(primary, quorum_promotion, limit);
+    else if (store->acknowledged < MAX(primary->label_position, store_membership(store)->position))
         safe = held_by(primary, quorum_control, limit);
     /* Copies of an earlier label's records prove nothing until this label's first record is with them:
      * a log that ends in a label between the two could still win a promotion. */

@@ -145,7 +145,7 @@ static Error *scan_mapping(Scanner *scanner, Generation *generation, Slice bytes
 static Error *scan_file(Scanner *scanner, Disk *disk, Generation *generation) {
     FilePath path = generation_path(generation->named);
     int handle;
-    TRY(disk->open(disk, path.text, DISK_READ, &handle));
+    TRY(disk->open(disk, path.text, DISK_READ_STORED, &handle));
     uint64_t size = 0;
     const uint8_t *bytes = NULL;
     Error *error = disk->size(disk, handle, &size);
