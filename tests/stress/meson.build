@@ -8,7 +8,7 @@ stress = executable(
   include_directories: test_includes, link_with: stress_model,
   dependencies: [core, dependency('libcurl', version: '>=7.85')])
 
-test('stress-model', executable('test-stress-model', 'history_test.c',
+test('stress-model', executable('test-stress-model', 'history_test.c', 'ledger_test.c',
                                 include_directories: test_includes, link_with: stress_model,
                                 dependencies: [core, criterion]),
      suite: 'unit')

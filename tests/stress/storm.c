@@ -123,8 +123,8 @@ static const struct {
     unsigned weight;
     bool ends_process;
 } faults[] = {
-    {crash, 12, true}, {crash_all, 2, true}, {stop, 1, true}, {pause_node, 3},
-    {partition, 4},    {slow_down, 3},       {reset, 2},      {promote, 3},
+    {crash, 9, true}, {crash_all, 1, true}, {stop, 1, true}, {pause_node, 3},
+    {partition, 4},   {slow_down, 3},       {reset, 2},      {promote, 3},
 };
 
 static void strike(Storm *storm, bool crashes) {
