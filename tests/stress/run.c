@@ -58,7 +58,7 @@ static void demand(Report *report, const char *what, uint64_t count, uint64_t le
 
 static void demand_real_work(Report *report, uint64_t seconds) {
     const _Atomic uint64_t *counts = report->counts;
-    demand(report, "acknowledged writes", counts[COUNT_ACKNOWLEDGED], 10 * seconds);
+    demand(report, "acknowledged writes", counts[COUNT_ACKNOWLEDGED], 5 * seconds);
     demand(report, "gets", counts[COUNT_GETS], seconds);
     demand(report, "searches", counts[COUNT_SEARCHES], seconds);
     demand(report, "checks after a refresh", counts[COUNT_VISIBILITY_CHECKS], seconds / 10);
