@@ -10,12 +10,14 @@
 enum {
     RETRY_PAUSE_MAX_MS = 16,
     STOP_GRACE_MS = 2000,
+    SWEEP_MS = 1000,
 };
 
 struct Dispatcher {
     Backend backend;
     DispatcherConfig config;
     Forwarder forwarder;
+    Millis next_sweep;
     atomic_bool is_forwarding; /* a hint, from the latest write: parsing here would be wasted */
 };
 
@@ -162,6 +164,14 @@ void dispatcher_free(Dispatcher *dispatcher) {
 
 Backend *dispatcher_backend(Dispatcher *dispatcher) {
     return &dispatcher->backend;
+}
+
+void dispatcher_step(Dispatcher *dispatcher) {
+    Millis now = clock_now();
+    if (now < dispatcher->next_sweep)
+        return;
+    dispatcher->next_sweep = now + SWEEP_MS;
+    forward_pool_sweep(dispatcher->forwarder.pool);
 }
 
 void dispatcher_stop(Dispatcher *dispatcher) {

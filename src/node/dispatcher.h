@@ -26,5 +26,7 @@ Dispatcher *dispatcher_new(const DispatcherConfig *config);
 /* After its last caller has returned. */
 void dispatcher_free(Dispatcher *dispatcher);
 Backend *dispatcher_backend(Dispatcher *dispatcher);
+/* Upkeep, on the loop. */
+void dispatcher_step(Dispatcher *dispatcher);
 /* From now on, nobody waits for another node for more than a moment. */
 void dispatcher_stop(Dispatcher *dispatcher);

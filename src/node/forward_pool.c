@@ -133,10 +133,13 @@ static Channel *take_idle(ForwardPool *pool) {
 }
 
 /* A receiver says nothing unasked, so anything to read is the end of the connection. */
+static bool is_open(const Channel *channel) {
+    return poll(&(struct pollfd){channel->descriptor, POLLIN}, 1, 0) == 0;
+}
+
 static bool is_usable(const Channel *channel, const Destination *destination) {
     return channel->destination.cluster_id == destination->cluster_id &&
-           strcmp(channel->destination.address, destination->address) == 0 &&
-           poll(&(struct pollfd){channel->descriptor, POLLIN}, 1, 0) == 0;
+           strcmp(channel->destination.address, destination->address) == 0 && is_open(channel);
 }
 
 Error *forward_pool_take(ForwardPool *pool, const Destination *destination, Channel **channel) {
@@ -161,6 +164,17 @@ void forward_pool_give_back(ForwardPool *pool, Channel *channel) {
     pthread_mutex_unlock(&pool->lock);
     if (!has_room)
         channel_free(channel);
+}
+
+void forward_pool_sweep(ForwardPool *pool) {
+    pthread_mutex_lock(&pool->lock);
+    for (size_t i = pool->idle.count; i-- > 0;) {
+        if (is_open(pool->idle.items[i]))
+            continue;
+        channel_free(pool->idle.items[i]);
+        VEC_REMOVE(pool->idle, i, 1);
+    }
+    pthread_mutex_unlock(&pool->lock);
 }
 
 ForwardPool *forward_pool_new(CompressMode compress) {

@@ -28,6 +28,8 @@ void forward_pool_free(ForwardPool *pool);
 MUST_USE Error *forward_pool_take(ForwardPool *pool, const Destination *destination, Channel **channel);
 /* Only with nothing outstanding on it. */
 void forward_pool_give_back(ForwardPool *pool, Channel *channel);
+/* Closes the idle channels that the peer has closed, which an idle node would otherwise keep. */
+void forward_pool_sweep(ForwardPool *pool);
 void channel_free(Channel *channel);
 DEFINE_CLEANUP(Channel, channel_free)
 

@@ -108,6 +108,7 @@ static void serve(Service *service, const Options *options, int stop_signals) {
     step(service);
     while (!service->must_stop) {
         run_round(service);
+        dispatcher_step(service->dispatcher);
         heap_watch_step(&service->heap, service->runtime);
     }
     event_free(stop);

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -148,3 +149,17 @@ def test_compression_shrinks_what_is_sent_only_when_asked_for_on_loopback(cluste
         replica.bulk("books", {number: {"text": "to be or not to be " * 100} for number in range(200)})
         sent[mode] = primary.proxy.passed["up"]
     assert sent["auto"] > 200 * 1900 > 5 * sent["always"]
+
+
+def test_an_idle_replica_lets_go_of_its_connections_to_a_dead_primary(cluster):
+    primary, replica = cluster.start(replicas=1)
+    replica.put("books", "1", {"title": "Emma"})
+
+    def connections():
+        rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+        port, established, half_closed = int(primary.listen.split(":")[1]), "01", "08"
+        return [row for row in rows if row[2].endswith(f":{port:04X}") and row[3] in (established, half_closed)]
+
+    assert connections()
+    primary.kill()
+    wait_for(lambda: not connections(), "the replica to close them")
