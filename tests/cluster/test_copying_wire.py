@@ -1,10 +1,12 @@
 """What travels between nodes: split, compressed, damaged, hostile, or from the wrong cluster."""
 
+import contextlib
+
 import pytest
 
 from support import books, folders, wait_for
 from support.tap import Tap, start_tapped
-from support.wire import FileClient, file_id
+from support.wire import FileClient, file_id, make_frame
 
 BAD_NAMES = ["../x", "../x.seg", "../node", "/x", "", ".", "..", "a/b.seg", "x.seg.tmp", "x" * 60 + ".seg"]
 
@@ -133,3 +135,43 @@ def test_a_node_of_another_cluster_at_the_primarys_address_is_refused_with_both_
 
     proxy.target = home
     cluster.wait_in_sync(primary, replica)
+
+
+def test_a_replica_gives_signs_of_life_while_a_large_record_trickles_in(cluster):
+    primary, replica = cluster.start(replicas=1, proxied=True)
+    books.create(primary, **{"translog.durability": "async"})
+    proxy, position = primary.proxy, replica.status()["log"]["position"]
+    proxy.throttle(20_000)
+    start = proxy.passed["down"]
+    primary.put("books", 1, {"padding": "x" * 2_000_000})
+    wait_for(lambda: proxy.passed["down"] > start + 5000, "the record to be under way")
+    connections = proxy.accepted
+    for _ in range(3):
+        told = proxy.passed["up"]
+        wait_for(lambda: proxy.passed["up"] > told, "a sign of life", seconds=8)
+    assert proxy.accepted == connections and replica.status()["log"]["position"] == position
+    proxy.restore()
+    primary.refresh("books")
+    books.wait_until_alike(primary, replica, 1)
+
+
+def test_a_replica_holds_a_limited_number_of_bytes_of_announcements(cluster):
+    primary, replica, tap = start_tapped(cluster, "--search-only")
+    lacking = [{"file": {"name": "t1_0.seg", "length": 1000}}]
+    flooded = []
+
+    def flood_once(frame):
+        if frame.type != "heartbeat" or flooded:
+            return
+        flooded.append(frame)
+        with contextlib.suppress(OSError):
+            for index in range(1, 20):
+                checkpoint = {"index_id": index, "index_name": "flood", "mapping": " " * 15_000_000,
+                              "position": 10 ** 9, "segments": lacking}
+                frame.connection.client.sendall(make_frame("announcement", checkpoint=checkpoint).encode())
+
+    tap.tamper(flood_once)
+    wait_for(lambda: "wait to be shown" in replica.log(), "it to refuse them")
+    books.create(primary)
+    books.add(primary, 0, 10)
+    books.wait_until_alike(primary, replica, 10)

@@ -5,6 +5,7 @@ import os
 import pytest
 
 from support import books, folders, wait_for
+from support.tap import start_tapped
 from support.wire import CHUNK_SIZE, FileClient, file_id
 
 COUNT = books.LARGE + 30
@@ -247,3 +248,51 @@ def test_a_get_or_an_update_never_uses_a_damaged_source(cluster):
                                ("POST", "/books/_update/1", {"doc": {"n": 2}, "doc_as_upsert": True})):
         reply = node.request(method, path, body)
         assert reply.status >= 500 and name in reply.text, reply.text[:500]
+
+
+@pytest.mark.parametrize("committed", [True, False], ids=["from a commit", "from nothing"])
+@pytest.mark.parametrize("killed", [False, True], ids=["running", "after a kill"])
+def test_a_damaged_file_that_no_commit_names_is_rebuilt_from_the_log(cluster, committed, killed):
+    node = cluster.add_primary()
+    books.create(node)
+    books.add(node, 0, 10)
+    if committed:
+        books.flush(node)
+    before = books.segments(node)
+    books.add_tome(node, 10)
+    (name,) = books.segments(node) - before
+    books.delete(node, [3])
+    expected = books.contents(node)
+    folders.flip_bit(folders.segment_path(node, name))
+    assert name in node.request("POST", "/books/_flush").text
+    if killed:
+        node.restart(kill=True)
+    wait_for(lambda: name not in books.segments(node) and node.status()["health"] == "green", "the rebuild")
+    assert books.contents(node) == expected
+    books.add(node, 11, 1)
+    folders.assert_sound(node)
+    assert node.start().count("books") == 11
+
+
+def test_a_checkpoint_that_waited_while_its_file_was_mended_is_readable(cluster):
+    primary, replica, tap = start_tapped(cluster, "--search-only")
+    name = fill(primary, replica)
+    replica.kill()
+    folders.segment_path(replica, name).unlink()
+    acknowledged = primary.status()["global_checkpoint"]
+
+    def acknowledge_no_more(frame):
+        if frame.type == "heartbeat":
+            frame.message.global_checkpoint = acknowledged
+
+    tap.tamper(acknowledge_no_more)
+    tap.stall(lambda frame: frame.type == "chunk" and frame.message.name == name)
+    replica.start()
+    wait_for(lambda: replica.status()["primary"], "it to follow")
+    books.add(primary, 1000, 1)
+    wait_for(lambda: books.segments(primary) - {name} <= folders.files(replica), "the new checkpoint to arrive")
+    assert_names(read_all(replica), name)
+    tap.release()
+    wait_for(lambda: replica.count("books") == COUNT, "the file to be mended")
+    tap.tamper(None)
+    books.wait_until_alike(primary, replica, COUNT + 1)

@@ -32,6 +32,10 @@ def descriptors(node):
     return len(os.listdir(f"/proc/{node.process.pid}/fd"))
 
 
+def open_paths(node):
+    return [os.readlink(link) for link in Path(f"/proc/{node.process.pid}/fd").iterdir()]
+
+
 def flip_bit(path, offset=None):
     """In place, so that a running node's mapping shows it. By default, in the middle."""
     size = path.stat().st_size
