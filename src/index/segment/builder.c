@@ -20,8 +20,9 @@ struct SegmentBuilder {
     TokenStream *stream;
 };
 
-SegmentBuilder *segment_builder_new(void) {
+SegmentBuilder *segment_builder_new(Dictionary *offered) {
     SegmentBuilder *builder = NEW(SegmentBuilder);
+    sources_writer_start(&builder->sources, NULL, offered);
     builder->stream = token_stream_new();
     return builder;
 }
@@ -99,7 +100,7 @@ Error *segment_builder_finish(SegmentBuilder *builder, Disk *disk, const char *n
     ASSERT(docs > 0);
     AUTO(FileWriter) *out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION);
     AUTO_DIRECTORY table = {.layout.docs = docs};
-    sources_writer_finish(&builder->sources, out, &table.layout);
+    sources_writer_finish(&builder->sources, out, name, &table.layout);
     ids_write(out, &(IdSource){builder, id_of, stamp_of}, &table.layout);
     if (builder->fields.count > 1)
         qsort(builder->fields.items, builder->fields.count, sizeof(FieldBuilder *), by_name);

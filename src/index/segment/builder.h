@@ -2,11 +2,12 @@
 #pragma once
 
 #include "index/mapping/document.h"
-#include "index/segment/segment.h"
+#include "index/segment/dictionary.h"
 
 typedef struct SegmentBuilder SegmentBuilder;
 
-SegmentBuilder *segment_builder_new(void);
+/* `offered`, which may be NULL, is used if there are enough sources and it suits them. */
+SegmentBuilder *segment_builder_new(Dictionary *offered);
 void segment_builder_free(SegmentBuilder *builder);
 DEFINE_CLEANUP(SegmentBuilder, segment_builder_free)
 

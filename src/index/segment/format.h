@@ -14,6 +14,7 @@ enum {
     BITSET_BLOCK = 255,   /* in place of the width of a block's gaps */
     POSITIONS_CHUNK = 128,
     ID_BUCKET_DOCS = 4,
+    FRAME_MAGIC_SIZE = 4, /* which a stored zstd frame goes without */
 };
 
 /* The parts of the table consist of uint64_t alone, and are stored as one varint for each. */
@@ -30,8 +31,9 @@ typedef enum {
 
 typedef struct {
     uint64_t docs, field_count;
-    uint64_t source_table, source_entries, source_block_max;
-    uint64_t id_bytes, id_filter;
+    uint64_t source_block_max, dictionary_table, dictionary_count;
+    NumbersLayout source_offsets, source_first_docs, source_codings;
+    uint64_t id_bytes, id_filter, id_usual_length;
     NumbersLayout id_starts, id_order, id_buckets, stamps[STAMP_PARTS];
 } SegmentLayout;
 
@@ -85,15 +87,28 @@ static inline uint64_t postings_end(const TermInfo *info, bool is_text) {
 typedef enum {
     SOURCE_RAW,
     SOURCE_ZSTD,
-    SOURCE_DICTIONARY,      /* no documents: a dictionary for later blocks */
-    SOURCE_WITH_DICTIONARY, /* plus the number of that dictionary's entry */
+    SOURCE_WITH_DICTIONARY, /* plus the dictionary's number */
 } SourceCoding;
 
-/* An entry ends where the next begins; one more follows the last. */
+/* The origin is the checksum of the name of the file that had it first. That is random, so no client can
+ * prepare two dictionaries with one id. */
 typedef struct {
-    uint64_t offset;
-    uint32_t first_doc, coding;
-} SourceEntry;
+    uint64_t origin, checksum;
+} DictionaryId;
+
+typedef struct {
+    DictionaryId id;
+    uint64_t offset, length;
+} DictionaryEntry;
+
+static inline bool dictionary_id_equal(DictionaryId a, DictionaryId b) {
+    return a.origin == b.origin && a.checksum == b.checksum;
+}
+
+/* What is taken off a stamp's part before it is stored: documents in the order of the log leave a constant. */
+static inline uint64_t stamp_bias(StampPart part, uint32_t doc) {
+    return part == STAMP_SEQ_NO ? doc : 0;
+}
 
 /* The high half of an id's hash picks its bucket and its word of the filter, and the low half its bits. */
 static inline uint64_t id_bucket_count(uint64_t docs) {

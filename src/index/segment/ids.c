@@ -10,8 +10,9 @@ Slice segment_id_bytes(const Segment *segment, uint32_t doc) {
     if (!numbers_fetch(segment->file, &segment->id_starts, doc, &start) ||
         !numbers_fetch(segment->file, &segment->id_starts, (uint64_t)doc + 1, &end))
         return (Slice){0};
-    const uint8_t *bytes = body_range(segment->file, segment->layout.id_bytes + start, end - start);
-    return slice_of(bytes, bytes ? end - start : 0);
+    uint64_t usual = segment->layout.id_usual_length, length = end - start + usual;
+    const uint8_t *bytes = body_range(segment->file, segment->layout.id_bytes + doc * usual + start, length);
+    return slice_of(bytes, bytes ? length : 0);
 }
 
 void segment_id(const Segment *segment, uint32_t doc, Buffer *id) {
@@ -25,7 +26,7 @@ Stamp segment_stamp(const Segment *segment, uint32_t doc) {
     for (size_t part = 0; part < STAMP_PARTS; part++)
         if (!numbers_fetch(segment->file, &segment->stamps[part], doc, &parts[part]))
             return (Stamp){0};
-    return (Stamp){parts[STAMP_SEQ_NO], parts[STAMP_TERM], parts[STAMP_VERSION]};
+    return (Stamp){parts[STAMP_SEQ_NO] + stamp_bias(STAMP_SEQ_NO, doc), parts[STAMP_TERM], parts[STAMP_VERSION]};
 }
 
 /* A bucket is sorted by id, newest first, so ids that were chosen to collide cost only a longer bisection. */

@@ -24,7 +24,8 @@ static bool is_cancelled(const IdSource *source) {
 
 static void write_ids_and_filter(IdWriter *writer, SegmentLayout *layout) {
     AUTO_FREE uint64_t *filter = xcalloc(writer->buckets, sizeof *filter);
-    uint64_t length = 0;
+    uint64_t surplus = 0;
+    layout->id_usual_length = writer->source->id(writer->source->context, writer->docs / 2).length;
     numbers_writer_start(&writer->starts, NULL);
     numbers_writer_add(&writer->starts, 0);
     layout->id_bytes = file_writer_offset(writer->out);
@@ -34,7 +35,7 @@ static void write_ids_and_filter(IdWriter *writer, SegmentLayout *layout) {
         filter[bucket] |= id_filter_bits(hash);
         writer->slices[doc] = (uint8_t)(bucket * writer->slice_count / writer->buckets);
         file_writer_append(writer->out, id);
-        numbers_writer_add(&writer->starts, length += id.length);
+        numbers_writer_add(&writer->starts, surplus += id.length - layout->id_usual_length);
     }
     layout->id_starts = numbers_writer_finish(&writer->starts, writer->out);
     layout->id_filter = output_align(writer->out);
@@ -95,7 +96,7 @@ void ids_write(FileWriter *out, IdSource *source, SegmentLayout *layout) {
         NumbersWriter numbers;
         numbers_writer_start(&numbers, out);
         for (uint32_t doc = 0; doc < docs; doc++)
-            numbers_writer_add(&numbers, source->stamp(source->context, doc, part));
+            numbers_writer_add(&numbers, source->stamp(source->context, doc, part) - stamp_bias(part, doc));
         layout->stamps[part] = numbers_writer_finish(&numbers, out);
     }
 }

@@ -5,102 +5,143 @@
 enum {
     /* A dictionary is kept if the live blocks that need it are at least so many times its size. */
     DICTIONARY_WORTH = 2,
-    /* Full blocks without a dictionary are copied while all inputs' sources are smaller than this. Past it
+    /* Full blocks without a dictionary are copied while all inputs' blocks are smaller than this. Past it
      * they are compressed again, once, to gain one. */
-    PLAIN_COPY_BELOW = SOURCE_DICTIONARY_FROM / 2,
+    PLAIN_COPY_BELOW = DICTIONARY_SAMPLE / 2,
 };
 
 typedef struct {
-    SourcesWriter writer;
+    UsedDictionary dictionary;
+    uint64_t live_bytes;
+    uint64_t coding; /* in the result, or 0 if it is not kept */
+} InputDictionary;
+
+typedef struct {
+    const Merging *merging;
+    VEC(InputDictionary) dictionaries; /* each once */
+    VEC(size_t) places;                /* in `dictionaries`, of each part's own, one part after another */
+    uint64_t live_bytes;
     Buffer scratch;
-    bool copy_plain;
-    const MergePart *part;
-    const SourceEntry *entries;
+    SourcesWriter writer;
 } SourceMerge;
 
-static uint32_t docs_in(const SourceEntry *entry) {
-    return entry[1].first_doc - entry->first_doc;
-}
-
-static bool entries_are_sound(const Segment *segment, const SourceEntry *entries) {
-    uint64_t count = segment->layout.source_entries;
-    for (uint64_t i = 0; i < count; i++)
-        if (entries[i].first_doc > entries[i + 1].first_doc)
-            return false;
-    return entries[0].first_doc == 0 && entries[count].first_doc == segment->docs;
-}
-
-static uint32_t live_in(const MergePart *part, const SourceEntry *entry) {
-    uint32_t live = docs_in(entry);
-    for (uint32_t doc = entry->first_doc; part->deletes && doc < entry[1].first_doc; doc++)
+static uint32_t live_in(const MergePart *part, const SourceBlock *block) {
+    uint32_t live = block->end_doc - block->first_doc;
+    for (uint32_t doc = block->first_doc; part->deletes && doc < block->end_doc; doc++)
         live -= deletes_has(part->deletes, doc);
     return live;
 }
 
-/* A dictionary serves the blocks from its own entry up to the next dictionary. */
-static bool dictionary_pays(const SourceMerge *merge, uint64_t number) {
-    const SourceEntry *dictionary = &merge->entries[number];
-    const SourceEntry *end = merge->entries + merge->part->segment->layout.source_entries;
-    uint64_t needed = (dictionary[1].offset - dictionary->offset) * DICTIONARY_WORTH, live = 0;
-    for (const SourceEntry *entry = dictionary + 1; entry < end && entry->coding != SOURCE_DICTIONARY;
-         entry++) {
-        if (docs_in(entry) > 0)
-            live += (entry[1].offset - entry->offset) * live_in(merge->part, entry) / docs_in(entry);
-        if (live >= needed)
-            return true;
-    }
-    return false;
+/* `first_place` is that of the part's first dictionary. */
+static InputDictionary *dictionary_of(const SourceMerge *merge, size_t first_place, const SourceBlock *block) {
+    if (block->coding < SOURCE_WITH_DICTIONARY)
+        return NULL;
+    return &merge->dictionaries.items[merge->places.items[first_place + block->coding - SOURCE_WITH_DICTIONARY]];
 }
 
-static void add_live_sources(SourceMerge *merge, uint64_t number) {
-    const MergePart *part = merge->part;
-    Reader block = {0};
-    if (!source_block_read(part->segment, merge->entries, number, &merge->scratch, &block.rest))
+static bool list_dictionaries(SourceMerge *merge, const Segment *segment) {
+    for (uint64_t number = 0; number < segment->layout.dictionary_count; number++) {
+        const DictionaryEntry *entry = source_dictionary_entry(segment, number);
+        if (!entry)
+            return false;
+        size_t place = 0;
+        while (place < merge->dictionaries.count &&
+               !dictionary_id_equal(merge->dictionaries.items[place].dictionary.id, entry->id))
+            place++;
+        VEC_PUSH(merge->places, place);
+        if (place < merge->dictionaries.count)
+            continue;
+        Slice bytes = source_dictionary_bytes(segment, entry);
+        if (!bytes.data)
+            return false;
+        VEC_PUSH(merge->dictionaries, (InputDictionary){{entry->id, bytes}});
+    }
+    return true;
+}
+
+/* Checks the part's table, and adds up what needs each dictionary. */
+static bool survey_part(SourceMerge *merge, const MergePart *part) {
+    const Segment *segment = part->segment;
+    size_t first_place = merge->places.count;
+    if (!source_table_check(segment) || !list_dictionaries(merge, segment))
+        return false;
+    uint32_t next_doc = 0;
+    for (uint64_t number = 0; number < segment->source_codings.count; number++) {
+        SourceBlock block;
+        if (!source_block_find(segment, number, &block) || block.first_doc != next_doc)
+            return found_damage(segment->file);
+        next_doc = block.end_doc;
+        uint64_t live = block.stored.length;
+        if (part->deletes)
+            live = live * live_in(part, &block) / (block.end_doc - block.first_doc);
+        InputDictionary *input = dictionary_of(merge, first_place, &block);
+        if (input)
+            input->live_bytes += live;
+        merge->live_bytes += live;
+    }
+    return next_doc == segment->docs || found_damage(segment->file);
+}
+
+static void add_live_sources(SourceMerge *merge, const MergePart *part, const SourceBlock *block) {
+    Reader content = {0};
+    if (!source_block_read(part->segment, block, &merge->scratch, &content.rest))
         return;
-    for (uint32_t doc = merge->entries[number].first_doc; doc < merge->entries[number + 1].first_doc; doc++) {
-        Slice source = reader_sized(&block);
+    for (uint32_t doc = block->first_doc; doc < block->end_doc; doc++) {
+        Slice source = reader_sized(&content);
         if (!deletes_has(part->deletes, doc))
             sources_writer_add(&merge->writer, source);
     }
-    if (block.failed)
+    if (content.failed)
         file_mark_damaged(part->segment->file);
 }
 
-static void merge_part(SourceMerge *merge, const Merging *merging) {
-    const Segment *segment = merge->part->segment;
-    uint64_t adopted = UINT64_MAX, count = segment->layout.source_entries; /* the coding that can be copied */
-    for (uint64_t number = 0; number < count && !merging_is_over(merging); number++) {
-        const SourceEntry *entry = &merge->entries[number];
-        Slice stored = source_entry_bytes(segment, merge->entries, number);
-        uint32_t live = live_in(merge->part, entry);
+static void merge_part(SourceMerge *merge, const MergePart *part, size_t first_place) {
+    const Segment *segment = part->segment;
+    SourceBlock block;
+    for (uint64_t number = 0; number < segment->source_codings.count && !merging_is_over(merge->merging) &&
+                              source_block_find(segment, number, &block);
+         number++) {
+        const InputDictionary *input = dictionary_of(merge, first_place, &block);
+        uint64_t coding = input ? input->coding : 0; /* under which the block can be copied */
+        if (coding)
+            sources_writer_use(&merge->writer, coding);
         /* The last block is seldom full, and joins the next input's first unless that is copied. */
-        bool plain = entry->coding == SOURCE_ZSTD && number + 1 < count &&
-                     (merge->copy_plain || stored.length > SOURCE_BLOCK);
-        if (entry->coding == SOURCE_DICTIONARY && dictionary_pays(merge, number)) {
-            sources_writer_adopt(&merge->writer, stored);
-            adopted = SOURCE_WITH_DICTIONARY + number;
-        } else if (live > 0 && live == docs_in(entry) && (entry->coding == adopted || plain)) {
-            sources_writer_copy(&merge->writer, stored, plain ? SOURCE_ZSTD : SOURCE_WITH_DICTIONARY, live,
-                                segment->layout.source_block_max);
-        } else if (live > 0) {
-            add_live_sources(merge, number);
-        }
+        if (block.coding == SOURCE_ZSTD && block.end_doc < segment->docs &&
+            (merge->live_bytes < PLAIN_COPY_BELOW || block.stored.length > 2 * PLAIN_BLOCK))
+            coding = SOURCE_ZSTD;
+        uint32_t live = live_in(part, &block);
+        if (coding && live == block.end_doc - block.first_doc)
+            sources_writer_copy(&merge->writer, block.stored, coding, live, segment->layout.source_block_max);
+        else if (live > 0)
+            add_live_sources(merge, part, &block);
     }
 }
 
-void merge_sources(const Merging *merging, SegmentLayout *layout) {
-    uint64_t total = 0;
-    VEC_EACH (part, merging->parts)
-        total += part->segment->layout.source_table;
-    SourceMerge merge = {.writer.stream = merging->out, .copy_plain = total < PLAIN_COPY_BELOW};
-    VEC_EACH (part, merging->parts) {
-        merge.part = part;
-        merge.entries = source_entries(part->segment);
-        if (merge.entries && entries_are_sound(part->segment, merge.entries))
-            merge_part(&merge, merging);
-        else
-            file_mark_damaged(part->segment->file);
+static void write_sources(SourceMerge *merge, SegmentLayout *layout) {
+    const Merging *merging = merge->merging;
+    sources_writer_start(&merge->writer, merging->out, merging->offered);
+    VEC_EACH (input, merge->dictionaries) {
+        if (input->live_bytes < input->dictionary.bytes.length * DICTIONARY_WORTH)
+            continue;
+        input->coding = sources_writer_adopt(&merge->writer, input->dictionary);
+        sources_writer_use(&merge->writer, SOURCE_WITH_DICTIONARY);
     }
-    sources_writer_finish(&merge.writer, merging->out, layout);
+    size_t first_place = 0;
+    VEC_EACH (part, merging->parts) {
+        merge_part(merge, part, first_place);
+        first_place += part->segment->layout.dictionary_count;
+    }
+    sources_writer_finish(&merge->writer, merging->out, merging->name, layout);
+}
+
+void merge_sources(const Merging *merging, SegmentLayout *layout) {
+    SourceMerge merge = {merging};
+    bool sound = true;
+    VEC_EACH (part, merging->parts)
+        sound = sound && survey_part(&merge, part);
+    if (sound)
+        write_sources(&merge, layout);
+    VEC_FREE(merge.dictionaries);
+    VEC_FREE(merge.places);
     buffer_free(&merge.scratch);
 }

@@ -64,7 +64,7 @@ static Slice id_of(void *context, uint32_t doc) {
 static uint64_t stamp_of(void *context, uint32_t doc, StampPart part) {
     Origins *origins = context;
     uint32_t old = find_origin(origins, doc);
-    return (uint64_t)numbers_get(&origins->part->segment->stamps[part], old);
+    return (uint64_t)numbers_get(&origins->part->segment->stamps[part], old) + stamp_bias(part, old);
 }
 
 static void merge_ids(const Merging *merging, SegmentLayout *layout) {
@@ -128,10 +128,10 @@ static Error *merge_fields(const Merging *merging, Directory *table) {
     return NULL;
 }
 
-Error *segment_merge(const MergeInput *inputs, size_t count, Disk *disk, const char *name,
+Error *segment_merge(const MergeInput *inputs, size_t count, Dictionary *offered, Disk *disk, const char *name,
                      const atomic_bool *cancelled, File **file) {
     __attribute__((cleanup(merging_free))) Merging merging = {
-        .out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION), .cancelled = cancelled};
+        .out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION), .name = name, .offered = offered, .cancelled = cancelled};
     for (size_t i = 0; i < count; i++)
         TRY(add_part(&merging, &inputs[i]));
     ASSERT(merging.parts.count > 0);

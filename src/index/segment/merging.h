@@ -2,6 +2,7 @@
 #pragma once
 
 #include "index/segment/deletes.h"
+#include "index/segment/dictionary.h"
 #include "index/segment/output.h"
 #include "index/segment/reading.h"
 
@@ -18,6 +19,8 @@ typedef struct {
     VEC(MergePart) parts;
     uint32_t docs;
     FileWriter *out;
+    const char *name;
+    Dictionary *offered;
     const atomic_bool *cancelled;
 } Merging;
 

@@ -7,6 +7,11 @@ void numbers_writer_start(NumbersWriter *writer, FileWriter *stream) {
     writer->max = INT64_MIN;
 }
 
+void numbers_writer_free(NumbersWriter *writer) {
+    buffer_free(&writer->packed);
+    buffer_free(&writer->blocks);
+}
+
 void numbers_writer_flush(NumbersWriter *writer) {
     size_t count = (writer->count - 1) % NUMBERS_BLOCK + 1;
     NumbersBlock block = {INT64_MAX, INT64_MIN};
@@ -40,8 +45,7 @@ NumbersLayout numbers_writer_finish(NumbersWriter *writer, FileWriter *out) {
     NumbersLayout layout = {file_writer_offset(out) - writer->length, writer->length, writer->count};
     output_align(out);
     file_writer_append(out, buffer_slice(&writer->blocks));
-    buffer_free(&writer->packed);
-    buffer_free(&writer->blocks);
+    numbers_writer_free(writer);
     return layout;
 }
 

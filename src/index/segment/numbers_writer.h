@@ -21,6 +21,7 @@ static inline void numbers_writer_add(NumbersWriter *writer, uint64_t value) {
     if (writer->count % NUMBERS_BLOCK == 0)
         numbers_writer_flush(writer);
 }
+void numbers_writer_free(NumbersWriter *writer);
 /* Frees what the writer holds. */
 NumbersLayout numbers_writer_finish(NumbersWriter *writer, FileWriter *out);
 

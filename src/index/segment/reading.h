@@ -17,6 +17,7 @@ struct Segment {
     Refs refs;
     uint32_t docs;
     SegmentLayout layout;
+    Numbers source_offsets, source_first_docs, source_codings;
     Numbers id_starts, id_order, id_buckets, stamps[STAMP_PARTS];
     uint8_t *table; /* a copy, which the fields' names point into */
     OpenField *fields;
@@ -62,13 +63,22 @@ bool numbers_fetch(File *file, const Numbers *numbers, uint64_t index, uint64_t 
 /* In place in the file; empty on damage. */
 Slice segment_id_bytes(const Segment *segment, uint32_t doc);
 
-/* The checked table of sources, or NULL. */
-const SourceEntry *source_entries(const Segment *segment);
-/* These two take the number of an entry. The bytes as stored: `data` is NULL on damage. */
-Slice source_entry_bytes(const Segment *segment, const SourceEntry *entries, uint64_t number);
+/* NULL on damage, and then `data` is. The bytes are held against their own checksum. */
+const DictionaryEntry *source_dictionary_entry(const Segment *segment, uint64_t number);
+Slice source_dictionary_bytes(const Segment *segment, const DictionaryEntry *entry);
+
+typedef struct {
+    Slice stored;
+    uint64_t coding;
+    uint32_t first_doc, end_doc;
+} SourceBlock;
+
+/* All three are false on damage, and each needs the one before. */
+bool source_table_check(const Segment *segment);
+/* `number` is below the count of `source_codings`. */
+bool source_block_find(const Segment *segment, uint64_t number, SourceBlock *block);
 /* The block's sources, each after its length. They lie in the file, or just past `scratch->length`. */
-bool source_block_read(const Segment *segment, const SourceEntry *entries, uint64_t number, Buffer *scratch,
-                       Slice *content);
+bool source_block_read(const Segment *segment, const SourceBlock *block, Buffer *scratch, Slice *content);
 
 /* Like postings_open, but may leave out the impacts. */
 void postings_open_unscored(Postings *postings, const SegmentField *field, const TermInfo *info);

@@ -55,6 +55,16 @@ static bool place_ids_and_stamps(Segment *segment) {
            place_exactly(file, layout->id_buckets, id_bucket_count(layout->docs) + 1, &segment->id_buckets);
 }
 
+static bool place_sources(Segment *segment) {
+    const SegmentLayout *layout = &segment->layout;
+    const File *file = segment->file;
+    uint64_t blocks = layout->source_codings.count;
+    return blocks > 0 && layout->source_block_max <= UINT32_MAX && layout->dictionary_count <= blocks &&
+           numbers_place(file, layout->source_codings, &segment->source_codings) &&
+           place_exactly(file, layout->source_offsets, blocks + 1, &segment->source_offsets) &&
+           place_exactly(file, layout->source_first_docs, blocks + 1, &segment->source_first_docs);
+}
+
 static bool read_table(Segment *segment) {
     File *file = segment->file;
     const uint8_t *trailer = body_range(file, file->body.length - 4, 4);
@@ -67,9 +77,7 @@ static bool read_table(Segment *segment) {
     const SegmentLayout *layout = &segment->layout;
     read_layout(&reader, &segment->layout, sizeof segment->layout);
     if (layout->docs == 0 || layout->docs > SEGMENT_DOCS_MAX ||
-        layout->field_count > length / FIELD_TABLE_MIN || layout->source_entries == 0 ||
-        layout->source_entries > file->body.length || layout->source_block_max > UINT32_MAX ||
-        !place_ids_and_stamps(segment))
+        layout->field_count > length / FIELD_TABLE_MIN || !place_sources(segment) ||!place_ids_and_stamps(segment))
         return false;
     segment->docs = (uint32_t)layout->docs;
     segment->fields = xcalloc(layout->field_count + 1, sizeof(OpenField));

@@ -1,83 +1,69 @@
 /* Reads _source out of its blocks. */
-#include <pthread.h>
-#include <zstd.h>
+#include "index/segment/decompressor.h"
 
-#include "index/segment/reading.h"
-
-/* Making a context costs more than decoding a block, so each thread keeps one until it ends. */
-static pthread_key_t context_key;
-
-static void free_context(void *context) {
-    ZSTD_freeDCtx(context);
-}
-
-static void create_context_key(void) {
-    ASSERT(pthread_key_create(&context_key, free_context) == 0);
-}
-
-static ZSTD_DCtx *thread_context(void) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, create_context_key);
-    ZSTD_DCtx *context = pthread_getspecific(context_key);
-    if (!context) {
-        context = ZSTD_createDCtx();
-        ASSERT(context && pthread_setspecific(context_key, context) == 0);
-    }
-    return context;
-}
-
-const SourceEntry *source_entries(const Segment *segment) {
-    return body_range(segment->file, align_offset(segment->layout.source_table),
-                      (segment->layout.source_entries + 1) * sizeof(SourceEntry));
-}
-
-Slice source_entry_bytes(const Segment *segment, const SourceEntry *entries, uint64_t number) {
-    if (number >= segment->layout.source_entries) {
+const DictionaryEntry *source_dictionary_entry(const Segment *segment, uint64_t number) {
+    if (number >= segment->layout.dictionary_count) {
         file_mark_damaged(segment->file);
-        return (Slice){0};
+        return NULL;
     }
-    uint64_t offset = entries[number].offset, length = entries[number + 1].offset - offset;
-    const uint8_t *bytes = body_range(segment->file, offset, length);
-    return slice_of(bytes, bytes ? length : 0);
+    uint64_t offset = align_offset(segment->layout.dictionary_table) + number * sizeof(DictionaryEntry);
+    return body_range(segment->file, offset, sizeof(DictionaryEntry));
 }
 
-bool source_block_read(const Segment *segment, const SourceEntry *entries, uint64_t number, Buffer *scratch,
-                       Slice *content) {
-    Slice stored = source_entry_bytes(segment, entries, number), dictionary = {0};
-    uint32_t coding = entries[number].coding;
-    *content = stored;
-    if (!stored.data || coding == SOURCE_RAW)
-        return stored.data != NULL;
-    if (coding >= SOURCE_WITH_DICTIONARY) {
-        dictionary = source_entry_bytes(segment, entries, coding - SOURCE_WITH_DICTIONARY);
-        if (!dictionary.data)
-            return false;
-    }
-    unsigned long long size = ZSTD_getFrameContentSize(stored.data, stored.length);
-    if (size > segment->layout.source_block_max)
-        return found_damage(segment->file);
-    uint8_t *room = buffer_reserve(scratch, size);
-    *content = slice_of(room, size);
-    return ZSTD_decompress_usingDict(thread_context(), room, size, stored.data, stored.length,
-                                     dictionary.data, dictionary.length) == size ||
+Slice source_dictionary_bytes(const Segment *segment, const DictionaryEntry *entry) {
+    Slice bytes = slice_of(body_range(segment->file, entry->offset, entry->length), entry->length);
+    if (bytes.data && checksum_of(bytes) == entry->id.checksum)
+        return bytes;
+    file_mark_damaged(segment->file);
+    return (Slice){0};
+}
+
+bool source_table_check(const Segment *segment) {
+    return numbers_check(segment->file, &segment->source_offsets) &&
+           numbers_check(segment->file, &segment->source_first_docs) &&
+           numbers_check(segment->file, &segment->source_codings);
+}
+
+bool source_block_find(const Segment *segment, uint64_t number, SourceBlock *block) {
+    uint64_t start = numbers_get(&segment->source_offsets, number);
+    uint64_t length = numbers_get(&segment->source_offsets, number + 1) - start;
+    uint64_t first_doc = numbers_get(&segment->source_first_docs, number);
+    uint64_t end_doc = numbers_get(&segment->source_first_docs, number + 1);
+    *block = (SourceBlock){slice_of(body_range(segment->file, start, length), length),
+                           numbers_get(&segment->source_codings, number), first_doc, end_doc};
+    return (block->stored.data && first_doc < end_doc && end_doc <= segment->docs &&
+            block->coding < SOURCE_WITH_DICTIONARY + segment->layout.dictionary_count) ||
            found_damage(segment->file);
+}
+
+bool source_block_read(const Segment *segment, const SourceBlock *block, Buffer *scratch, Slice *content) {
+    *content = block->stored;
+    return block->coding == SOURCE_RAW || decompress_block(segment, block, scratch, content);
+}
+
+/* First among the least values of the table's own blocks, which lie close together. */
+static uint64_t block_number_of(const Segment *segment, uint32_t doc) {
+    const Numbers *firsts = &segment->source_first_docs;
+    uint64_t group = 0;
+    for (uint64_t count = numbers_block_count(firsts); count > 1; count -= count / 2)
+        group += firsts->blocks[group + count / 2].min <= doc ? count / 2 : 0;
+    uint64_t number = group * NUMBERS_BLOCK;
+    for (uint64_t count = MIN(firsts->count - number, (uint64_t)NUMBERS_BLOCK); count > 1; count -= count / 2)
+        number += numbers_get(firsts, number + count / 2) <= doc ? count / 2 : 0;
+    return MIN(number, segment->source_codings.count - 1);
 }
 
 void segment_source(const Segment *segment, uint32_t doc, Buffer *source) {
     ASSERT(doc < segment->docs);
-    const SourceEntry *entries = source_entries(segment);
-    if (!entries)
-        return;
-    uint64_t number = 0;
-    for (uint64_t count = segment->layout.source_entries; count > 1; count -= count / 2)
-        number += entries[number + count / 2].first_doc <= doc ? count / 2 : 0;
-    Reader block = {0};
-    if (!source_block_read(segment, entries, number, source, &block.rest))
+    SourceBlock block;
+    Reader content = {0};
+    if (!source_table_check(segment) || !source_block_find(segment, block_number_of(segment, doc), &block) ||
+        !source_block_read(segment, &block, source, &content.rest))
         return;
     Slice found = {0};
-    for (uint32_t at = entries[number].first_doc; at <= doc && !block.failed; at++)
-        found = reader_bytes(&block, take_varint(&block));
-    if (!found.data || block.failed) {
+    for (uint32_t at = block.first_doc; at <= doc && !content.failed; at++)
+        found = reader_bytes(&content, take_varint(&content));
+    if (!found.data || content.failed) {
         file_mark_damaged(segment->file);
         return;
     }

@@ -1,38 +1,41 @@
 #include "index/segment/sources_writer.h"
 
-#include <zdict.h>
-#include <zstd.h>
-
 enum {
-    LEVEL = 1,
-    COMPRESS_FROM = 16 * 1024, /* a segment with less is not worth setting zstd up for */
-    SAMPLE_SIZE = 1024 * 1024,
-    DICTIONARY_SIZE = 64 * 1024,
-    DICTIONARY_PIECE = 256,
-    DICTIONARY_TABLES = 1024, /* room for its entropy tables */
-    TABLE_SAMPLES = 24,       /* the blocks that those are fitted to */
+    COMPRESS_FROM = 16 * 1024 /* a segment with less is not worth setting zstd up for */
 };
 
+void sources_writer_start(SourcesWriter *writer, FileWriter *stream, Dictionary *offered) {
+    memset(writer, 0, offsetof(SourcesWriter, offsets));
+    writer->stream = stream;
+    writer->offered = dictionary_ref(offered);
+    writer->coding = SOURCE_ZSTD;
+    numbers_writer_start(&writer->offsets, NULL);
+    numbers_writer_start(&writer->first_docs, NULL);
+    numbers_writer_start(&writer->codings, NULL);
+}
+
 void sources_writer_free(SourcesWriter *writer) {
+    dictionary_unref(TAKE(writer->offered));
     buffer_free(&writer->stored);
     buffer_free(&writer->held);
-    buffer_free(&writer->dictionary);
-    VEC_FREE(writer->held_blocks);
-    VEC_FREE(writer->entries);
-    ZSTD_freeCCtx(TAKE(writer->context));
-    ZSTD_freeCDict(TAKE(writer->prepared));
+    buffer_free(&writer->own_dictionary);
+    VEC_FREE(writer->dictionaries);
+    compressor_free(&writer->compressor);
+    numbers_writer_free(&writer->offsets);
+    numbers_writer_free(&writer->first_docs);
+    numbers_writer_free(&writer->codings);
 }
 
 size_t sources_writer_memory(const SourcesWriter *writer) {
-    return writer->stored.length + writer->held.capacity + writer->dictionary.capacity +
-           writer->entries.capacity * sizeof(SourceEntry) + ZSTD_sizeof_CCtx(writer->context) +
-           ZSTD_sizeof_CDict(writer->prepared);
+    return writer->stored.length + writer->held.capacity + writer->own_dictionary.capacity +
+           writer->offsets.length + writer->first_docs.length + compressor_memory(&writer->compressor);
 }
 
-/* The entry's bytes are the last `length` of `stored`. */
-static void add_entry(SourcesWriter *writer, size_t length, SourceCoding coding, uint32_t docs) {
-    uint32_t dictionary = coding == SOURCE_WITH_DICTIONARY ? writer->dictionary_entry : 0;
-    VEC_PUSH(writer->entries, (SourceEntry){writer->length, writer->docs, coding + dictionary});
+/* The block's bytes are the last `length` of `stored`, or have gone to the stream. */
+static void add_block(SourcesWriter *writer, size_t length, uint64_t coding, uint32_t docs) {
+    numbers_writer_add(&writer->offsets, writer->length);
+    numbers_writer_add(&writer->first_docs, writer->docs);
+    numbers_writer_add(&writer->codings, coding);
     writer->length += length;
     writer->docs += docs;
     if (writer->stream) {
@@ -41,128 +44,113 @@ static void add_entry(SourcesWriter *writer, size_t length, SourceCoding coding,
     }
 }
 
-static void store(SourcesWriter *writer, Slice bytes, SourceCoding coding, uint32_t docs) {
+static void store(SourcesWriter *writer, Slice bytes, uint64_t coding, uint32_t docs) {
     if (writer->stream)
         file_writer_append(writer->stream, bytes);
     else
         buffer_append_slice(&writer->stored, bytes);
-    add_entry(writer, bytes.length, coding, docs);
+    add_block(writer, bytes.length, coding, docs);
 }
 
-static void set_dictionary(SourcesWriter *writer, Slice dictionary) {
-    ZSTD_freeCDict(TAKE(writer->prepared));
-    writer->dictionary.length = 0;
-    buffer_append_slice(&writer->dictionary, dictionary);
-    writer->dictionary_entry = (uint32_t)writer->entries.count;
-    store(writer, dictionary, SOURCE_DICTIONARY, 0);
-}
-
-/* Appends `count` pieces, spread evenly, each from the share of `all` that is its own. */
-static void sample(Slice all, size_t count, size_t piece, size_t skip, Buffer *out) {
-    for (size_t i = 0; i < count; i++)
-        buffer_append(out, all.data + all.length / count * i + skip, piece);
-}
-
-/* Plain samples take a thousandth of the time of zstd's trainer. */
-static void make_dictionary(SourcesWriter *writer) {
-    AUTO_BUFFER content = {0};
-    AUTO_BUFFER blocks = {0};
-    size_t sizes[TABLE_SAMPLES], room = DICTIONARY_SIZE + DICTIONARY_TABLES;
-    for (size_t i = 0; i < TABLE_SAMPLES; i++)
-        sizes[i] = SOURCE_BLOCK;
-    sample(buffer_slice(&writer->held), DICTIONARY_SIZE / DICTIONARY_PIECE, DICTIONARY_PIECE, 0, &content);
-    sample(buffer_slice(&writer->held), TABLE_SAMPLES, SOURCE_BLOCK, DICTIONARY_PIECE, &blocks);
-    AUTO_FREE uint8_t *dictionary = xmalloc(room);
-    size_t length =
-        ZDICT_finalizeDictionary(dictionary, room, content.data, content.length, blocks.data, sizes,
-                                 TABLE_SAMPLES, (ZDICT_params_t){.compressionLevel = LEVEL});
-    if (!ZDICT_isError(length))
-        set_dictionary(writer, slice_of(dictionary, length));
-}
-
-static void prepare_context(SourcesWriter *writer) {
-    if (!writer->context) {
-        writer->context = ZSTD_createCCtx();
-        ASSERT(writer->context);
-        ZSTD_CCtx_setParameter(writer->context, ZSTD_c_compressionLevel, LEVEL);
-        ZSTD_CCtx_setParameter(writer->context, ZSTD_c_dictIDFlag, 0);
-    }
-    if (writer->dictionary.length > 0 && !writer->prepared) {
-        writer->prepared = ZSTD_createCDict(writer->dictionary.data, writer->dictionary.length, LEVEL);
-        ZSTD_CCtx_refCDict(writer->context, writer->prepared);
-    }
+static bool has_dictionary(const SourcesWriter *writer) {
+    return writer->coding >= SOURCE_WITH_DICTIONARY;
 }
 
 /* False if the block had better be stored raw. */
 static bool store_compressed(SourcesWriter *writer, Slice block, uint32_t docs) {
-    prepare_context(writer);
-    size_t room = ZSTD_compressBound(block.length);
-    size_t length = ZSTD_compress2(writer->context, buffer_reserve(&writer->stored, room), room, block.data,
-                                   block.length);
-    if (ZSTD_isError(length) || length >= block.length)
+    Slice dictionary = {0};
+    if (has_dictionary(writer))
+        dictionary = writer->dictionaries.items[writer->coding - SOURCE_WITH_DICTIONARY].bytes;
+    size_t start = writer->stored.length;
+    compressor_pack(&writer->compressor, dictionary, block, &writer->stored);
+    if (writer->stored.length == start)
         return false;
-    writer->stored.length += length;
     writer->block_max = MAX(writer->block_max, block.length);
-    add_entry(writer, length, writer->prepared ? SOURCE_WITH_DICTIONARY : SOURCE_ZSTD, docs);
+    add_block(writer, writer->stored.length - start, writer->coding, docs);
     return true;
 }
 
-static void close_block(SourcesWriter *writer) {
-    if (writer->open_docs > 0)
-        VEC_PUSH(writer->held_blocks, (HeldBlock){writer->held.length, writer->open_docs});
-    writer->open_docs = 0;
+/* A large source starts a block, so that fetching a small one never decodes it. */
+static Slice take_block(Reader *held, size_t size, uint32_t *docs) {
+    Slice block = slice_of(held->rest.data, 0);
+    for (*docs = 0; block.length < size && held->rest.length > 0; ++*docs) {
+        Reader ahead = *held;
+        if (reader_sized(&ahead).length > 2 * size && *docs > 0)
+            break;
+        *held = ahead;
+        block.length = (size_t)(held->rest.data - block.data);
+    }
+    return block;
 }
 
 static void flush(SourcesWriter *writer) {
-    close_block(writer);
-    if (writer->dictionary.length == 0 && writer->held.length >= SOURCE_DICTIONARY_FROM &&
-        writer->held_blocks.count >= TABLE_SAMPLES)
-        make_dictionary(writer);
-    bool compress = writer->length + writer->held.length >= COMPRESS_FROM;
-    size_t start = 0;
-    VEC_EACH (held, writer->held_blocks) {
-        Slice block = slice_of(writer->held.data + start, held->end - start);
-        if (!compress || !store_compressed(writer, block, held->docs))
-            store(writer, block, SOURCE_RAW, held->docs);
-        start = held->end;
+    bool compress = has_dictionary(writer) || writer->length + writer->held.length >= COMPRESS_FROM;
+    for (Reader held = {buffer_slice(&writer->held)}; held.rest.length > 0;) {
+        uint32_t docs;
+        Slice block = take_block(&held, has_dictionary(writer) ? DICTIONARY_BLOCK : PLAIN_BLOCK, &docs);
+        if (!compress || !store_compressed(writer, block, docs))
+            store(writer, block, SOURCE_RAW, docs);
     }
-    writer->held.length = writer->held_blocks.count = 0;
+    writer->held.length = 0;
+}
+
+uint64_t sources_writer_adopt(SourcesWriter *writer, UsedDictionary dictionary) {
+    VEC_PUSH(writer->dictionaries, dictionary);
+    return SOURCE_WITH_DICTIONARY + writer->dictionaries.count - 1;
+}
+
+static void choose_dictionary(SourcesWriter *writer) {
+    UsedDictionary chosen = {0};
+    if (writer->offered)
+        chosen = (UsedDictionary){writer->offered->id, slice_of(writer->offered->bytes, writer->offered->length)};
+    dictionary_make(buffer_slice(&writer->held), chosen.bytes, &writer->own_dictionary);
+    Slice own = buffer_slice(&writer->own_dictionary);
+    if (own.length > 0)
+        chosen = (UsedDictionary){{.checksum = checksum_of(own)}, own};
+    if (chosen.bytes.length > 0)
+        writer->coding = sources_writer_adopt(writer, chosen);
 }
 
 void sources_writer_add(SourcesWriter *writer, Slice source) {
-    /* So that fetching a small document never decodes a large one. */
-    if (source.length > 2 * (size_t)SOURCE_BLOCK)
-        close_block(writer);
     buffer_append_sized(&writer->held, source);
-    writer->open_docs++;
-    size_t blocks = writer->held_blocks.count, start = blocks ? writer->held_blocks.items[blocks - 1].end : 0;
-    if (writer->held.length - start < SOURCE_BLOCK)
+    if (writer->held.length < (has_dictionary(writer) ? DICTIONARY_BLOCK : DICTIONARY_SAMPLE))
         return;
-    close_block(writer);
-    if (writer->dictionary.length > 0 || writer->held.length >= SAMPLE_SIZE)
-        flush(writer);
-}
-
-void sources_writer_adopt(SourcesWriter *writer, Slice dictionary) {
+    if (!has_dictionary(writer))
+        choose_dictionary(writer);
     flush(writer);
-    set_dictionary(writer, dictionary);
 }
 
-void sources_writer_copy(SourcesWriter *writer, Slice stored, SourceCoding coding, uint32_t docs,
-                         uint64_t size_max) {
+void sources_writer_copy(SourcesWriter *writer, Slice stored, uint64_t coding, uint32_t docs, uint64_t size_max) {
     flush(writer);
     writer->block_max = MAX(writer->block_max, size_max);
     store(writer, stored, coding, docs);
 }
 
-void sources_writer_finish(SourcesWriter *writer, FileWriter *out, SegmentLayout *layout) {
+static void write_dictionaries(const SourcesWriter *writer, FileWriter *out, const char *name,
+                               SegmentLayout *layout) {
+    AUTO_BUFFER table = {0};
+    VEC_EACH (used, writer->dictionaries) {
+        DictionaryEntry entry = {used->id, file_writer_offset(out), used->bytes.length};
+        if (used->bytes.data == writer->own_dictionary.data)
+            entry.id.origin = checksum_of(slice_from_text(name));
+        buffer_append(&table, &entry, sizeof entry);
+        file_writer_append(out, used->bytes);
+    }
+    layout->dictionary_count = writer->dictionaries.count;
+    layout->dictionary_table = output_align(out);
+    file_writer_append(out, buffer_slice(&table));
+}
+
+void sources_writer_finish(SourcesWriter *writer, FileWriter *out, const char *name, SegmentLayout *layout) {
     flush(writer);
     file_writer_append(out, buffer_slice(&writer->stored));
     ASSERT(file_writer_offset(out) == writer->length);
-    layout->source_entries = writer->entries.count;
+    write_dictionaries(writer, out, name, layout);
+    numbers_writer_add(&writer->offsets, writer->length);
+    numbers_writer_add(&writer->first_docs, writer->docs);
     layout->source_block_max = writer->block_max;
-    layout->source_table = output_align(out);
-    VEC_PUSH(writer->entries, (SourceEntry){writer->length, writer->docs});
-    output_bytes(out, writer->entries.items, writer->entries.count * sizeof(SourceEntry));
+    layout->source_offsets = numbers_writer_finish(&writer->offsets, out);
+    layout->source_first_docs = numbers_writer_finish(&writer->first_docs, out);
+    layout->source_codings = numbers_writer_finish(&writer->codings, out);
     sources_writer_free(writer);
 }

@@ -30,7 +30,7 @@ static Error *invert_chunk(Builder *builder, const Chunk *chunk, Arena *scratch)
         }
         hold_mapping(builder, document->mapping);
         if (!builder->inverter)
-            builder->inverter = segment_builder_new();
+            builder->inverter = segment_builder_new(builder->dictionary);
         chunk->versions[i].builder = builder;
         chunk->versions[i].doc = segment_builder_add(builder->inverter, operation->id, operation->source,
                                                      operation->stamp, document);
@@ -60,6 +60,7 @@ static Error *adopt_segment(Builder *builder) {
     file_set_add(builder->writer->files, file);
     AUTO(Segment) *segment = NULL;
     TRY(segment_open(file, &segment));
+    dictionary_take_from(&builder->writer->dictionary, segment);
     builder->part = part_new(segment);
     return NULL;
 }
@@ -88,6 +89,7 @@ static Builder *add_builder(Writer *writer, Generation *generation) {
     Builder *builder = NEW(Builder);
     builder->writer = writer;
     builder->generation = generation;
+    builder->dictionary = dictionary_ref(writer->dictionary);
     VEC_PUSH(generation->builders, builder);
     writer->builders++;
     return builder;

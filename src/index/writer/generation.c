@@ -16,6 +16,7 @@ void chunk_release(Chunk *chunk) {
 void builder_release(Builder *builder) {
     if (builder->inverter)
         segment_builder_free(TAKE(builder->inverter));
+    dictionary_unref(TAKE(builder->dictionary));
     VEC_EACH (mapping, builder->mappings)
         mapping_unref(*mapping);
     VEC_FREE(builder->mappings);

@@ -63,6 +63,7 @@ struct Builder {
     Chunks chunks;
     bool finishing;
     char name[FILE_NAME_MAX];
+    Dictionary *dictionary;
     SegmentBuilder *inverter;
     VEC(Mapping *) mappings; /* that the inverter borrows */
     File *file;

@@ -15,6 +15,7 @@ void merge_free(Merge *merge) {
     VEC_FREE(merge->inputs);
     if (merge->result)
         segment_unref(merge->result);
+    dictionary_unref(merge->dictionary);
     file_unref(merge->file);
     free(merge);
 }
@@ -58,7 +59,7 @@ static void fail(Merge *merge, Error *cause) {
 static void run_merge(void *context) {
     Merge *merge = context;
     if (!merge->cancelled)
-        merge->error = segment_merge(merge->inputs.items, merge->inputs.count, merge->writer->runtime->disk,
+        merge->error = segment_merge(merge->inputs.items, merge->inputs.count, merge->dictionary, merge->writer->runtime->disk,
                                      merge->name, &merge->cancelled, &merge->file);
 }
 
@@ -70,6 +71,8 @@ static void merge_done(void *context) {
         file_set_add(writer->files, merge->file);
         error = segment_open(merge->file, &merge->result);
     }
+    if (merge->result && !writer->dictionary)
+        dictionary_take_from(&writer->dictionary, merge->result);
     writer->replan = true;
     if (merge->cancelled)
         forget(merge);
@@ -84,6 +87,7 @@ Merge *merge_start(Writer *writer, const Parts *inputs, Lane lane) {
     Merge *merge = NEW(Merge);
     merge->writer = writer;
     merge->lane = lane;
+    merge->dictionary = dictionary_ref(writer->dictionary);
     VEC_EACH (slot, *inputs) {
         Part *part = *slot;
         ASSERT(part->is_published && !part->merge);

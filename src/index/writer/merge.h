@@ -15,6 +15,7 @@ typedef struct Merge {
 
     /* The job's. */
     char name[FILE_NAME_MAX];
+    Dictionary *dictionary;
     File *file;
     Error *error;
 } Merge;

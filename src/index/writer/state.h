@@ -4,6 +4,7 @@
  * working state, that is, the parts and the tombstones; and a cut publishes the working state. */
 #pragma once
 
+#include "index/segment/dictionary.h"
 #include "index/writer/part.h"
 #include "index/writer/tombstone_file.h"
 #include "index/writer/writer.h"
@@ -30,7 +31,8 @@ struct Writer {
     Checkpoint *definition; /* only its `index` is filled in */
     Mapping *mapping;
     Settings settings;
-    View *view; /* the last cut */
+    View *view;             /* the last cut */
+    Dictionary *dictionary; /* for the _source of new segments, or NULL */
 
     VEC(struct Generation *) generations; /* the oldest first; only the last one is open */
     unsigned builders;                    /* that have not written their segment yet */

@@ -29,6 +29,7 @@ static void destroy(Writer *writer) {
     VEC_FREE(writer->force_merges);
     tombstones_free(writer);
     view_unref(writer->view);
+    dictionary_unref(writer->dictionary);
     mapping_unref(writer->mapping);
     checkpoint_unref(writer->definition);
     error_free(writer->force_error);

@@ -38,10 +38,13 @@ Test(damage, a_flipped_bit_on_any_page_of_a_large_file_never_gives_a_wrong_answe
     AUTO(TestRuntime) *test = test_runtime_new(1);
     AUTO_MODEL model = {0};
     uint64_t seed = 4;
-    model_generate(&model, (Recipe){2500, 2000, 10, 220}, 0, &seed);
+    model_generate(&model, (Recipe){2500, 2000, 10, 400}, 0, &seed);
     AUTO(Segment) *segment = model_build(&model, test);
     AUTO(Expected) *expected = expected_new(&model);
     const FileId *id = &segment_file(segment)->id;
+    AUTO(Dictionary) *dictionary = NULL;
+    dictionary_take_from(&dictionary, segment);
+    cr_assert(dictionary);
     cr_assert_gt(id->length, (uint64_t)16 * FILE_PAGE_SIZE);
     for (uint64_t bit = 0; bit < id->length * 8; bit += 1 + random_below(&seed, FILE_PAGE_SIZE * 6))
         read_with_flipped_bit(test, expected, id, bit);

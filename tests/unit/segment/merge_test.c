@@ -103,7 +103,7 @@ Test(merge, a_cancelled_merge_leaves_no_file) {
     Disk *disk = test->runtime.disk;
     atomic_bool cancelled = true;
     File *file = NULL;
-    ASSERT_FAILS(segment_merge(inputs.inputs, 1, disk, "out.seg", &cancelled, &file), ERROR_UNAVAILABLE,
+    ASSERT_FAILS(segment_merge(inputs.inputs, 1, NULL, disk, "out.seg", &cancelled, &file), ERROR_UNAVAILABLE,
                  "cancelled");
     AUTO_NAMES names = {0};
     ASSERT_OK(disk->list(disk, FILE_FOLDER, &names));

@@ -113,7 +113,7 @@ Segment *model_build(const Model *model, TestRuntime *test) {
         fields[field] = model_fields[field];
         fields[field].analyzer = analyzer_standard();
     }
-    AUTO(SegmentBuilder) *builder = segment_builder_new();
+    AUTO(SegmentBuilder) *builder = segment_builder_new(model->offered);
     VEC_EACH (doc, model->docs) {
         AUTO_FREE FieldValue *values = xcalloc(doc->document.count + 1, sizeof *values);
         for (size_t i = 0; i < doc->document.count; i++) {
@@ -143,6 +143,6 @@ Error *merge_into_segment(TestRuntime *test, const MergeInput *inputs, size_t co
     char name[FILE_NAME_MAX];
     new_name(test, name);
     AUTO(File) *file = NULL;
-    TRY(segment_merge(inputs, count, test->runtime.disk, name, NULL, &file));
+    TRY(segment_merge(inputs, count, NULL, test->runtime.disk, name, NULL, &file));
     return segment_open(file, merged);
 }

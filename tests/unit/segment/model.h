@@ -29,6 +29,7 @@ typedef struct {
     Arena arena;
     VEC(ModelDoc) docs;
     VEC(FieldValue) pending;
+    Dictionary *offered; /* to its builder; borrowed */
 } Model;
 
 void model_free(Model *model);
