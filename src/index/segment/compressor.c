@@ -8,12 +8,12 @@ enum {
     /* The level's own hash table is too small to reach all of a dictionary. */
     DICTIONARY_HASH_LOG = 16,
     DICTIONARY_MIN_MATCH = 6,
-    DICTIONARY_CONTENT = 120 * 1024,
+    DICTIONARY_CONTENT = 160 * 1024,
     DICTIONARY_PIECE = 256,
     DICTIONARY_TABLES = 1024, /* room for its entropy tables */
     TRIAL_BLOCKS = 64,        /* that those are fitted to, and that dictionaries are compared on */
     /* A known dictionary is kept unless a new one is better by a share of one in so many. */
-    NEW_DICTIONARY_MARGIN = 12,
+    NEW_DICTIONARY_MARGIN = 32,
 };
 
 void compressor_free(Compressor *compressor) {
@@ -59,7 +59,8 @@ static void divide_sample(Slice sample, Buffer *content, Buffer *blocks) {
     for (size_t i = 0; i < pieces; i++)
         buffer_append(content, sample.data + i * stride, DICTIONARY_PIECE);
     for (size_t i = 0; i < TRIAL_BLOCKS; i++)
-        buffer_append(blocks, sample.data + i * pieces / TRIAL_BLOCKS * stride + stride / 4, DICTIONARY_BLOCK);
+        buffer_append(blocks, sample.data + i * pieces / TRIAL_BLOCKS * stride + stride / 4,
+                      DICTIONARY_BLOCK);
 }
 
 static size_t trial_size(Slice dictionary, const Buffer *blocks) {

@@ -78,8 +78,8 @@ static bool decode_frame(Decompressor *decompressor, const Segment *segment, uin
     if (prepared)
         return ZSTD_decompress_usingDDict(context, room, size, frame.data, frame.length, prepared) == size;
     const uint8_t *bytes = body_range(segment->file, entry->offset, entry->length);
-    return bytes &&
-           ZSTD_decompress_usingDict(context, room, size, frame.data, frame.length, bytes, entry->length) == size;
+    return bytes && ZSTD_decompress_usingDict(context, room, size, frame.data, frame.length, bytes,
+                                              entry->length) == size;
 }
 
 bool decompress_block(const Segment *segment, const SourceBlock *block, Buffer *scratch, Slice *content) {

@@ -156,6 +156,7 @@ static void write_terms(FieldBuilder *builder, FileWriter *out, const Keyed *sor
     PostingsWriter postings = {.out = out, .norms = norms};
     TermsWriter terms = {.out = out, .layout = &builder->layout};
     for (size_t i = 0, at = 0; i < term_count; i++) {
+        term_table_prefetch(&builder->terms, sorted, i);
         for (size_t end = ends[sorted[i].value]; occurrences && at < end;)
             at += write_block(&postings, occurrences + at, end - at);
         TermInfo info = postings_writer_end_term(&postings);

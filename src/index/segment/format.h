@@ -13,6 +13,10 @@ enum {
     SKIP_TABLE_DOCS = 32, /* a term with fewer documents has no skip table, and a block no bitset */
     BITSET_BLOCK = 255,   /* in place of the width of a block's gaps */
     POSITIONS_CHUNK = 128,
+    /* A chunk's first byte is its width, and above that how many of its gaps are wider: each of those has a
+     * patch before the packed bits, of its index and eight more bits. */
+    CHUNK_WIDTH_BITS = 5,
+    CHUNK_PATCHES_MAX = 7,
     ID_BUCKET_DOCS = 4,
     FRAME_MAGIC_SIZE = 4, /* which a stored zstd frame goes without */
 };
@@ -74,6 +78,16 @@ static inline size_t shared_length(Slice a, Slice b) {
     return length;
 }
 
+static inline unsigned chunk_width(uint8_t head) {
+    return head & ((1U << CHUNK_WIDTH_BITS) - 1);
+}
+static inline size_t chunk_patches(uint8_t head) {
+    return head >> CHUNK_WIDTH_BITS;
+}
+static inline size_t chunk_size(uint8_t head, size_t count) {
+    return 1 + 2 * chunk_patches(head) + packed_size(count, chunk_width(head));
+}
+
 /* Where a term's postings end, and those of the next begin. */
 static inline uint64_t postings_end(const TermInfo *info, bool is_text) {
     uint64_t end = info->offset + info->positions_length + info->docs_length;
@@ -105,7 +119,8 @@ static inline bool dictionary_id_equal(DictionaryId a, DictionaryId b) {
     return a.origin == b.origin && a.checksum == b.checksum;
 }
 
-/* What is taken off a stamp's part before it is stored: documents in the order of the log leave a constant. */
+/* What is taken off a stamp's part before it is stored: documents in the order of the log leave a constant.
+ */
 static inline uint64_t stamp_bias(StampPart part, uint32_t doc) {
     return part == STAMP_SEQ_NO ? doc : 0;
 }

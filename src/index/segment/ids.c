@@ -26,7 +26,8 @@ Stamp segment_stamp(const Segment *segment, uint32_t doc) {
     for (size_t part = 0; part < STAMP_PARTS; part++)
         if (!numbers_fetch(segment->file, &segment->stamps[part], doc, &parts[part]))
             return (Stamp){0};
-    return (Stamp){parts[STAMP_SEQ_NO] + stamp_bias(STAMP_SEQ_NO, doc), parts[STAMP_TERM], parts[STAMP_VERSION]};
+    return (Stamp){parts[STAMP_SEQ_NO] + stamp_bias(STAMP_SEQ_NO, doc), parts[STAMP_TERM],
+                   parts[STAMP_VERSION]};
 }
 
 /* A bucket is sorted by id, newest first, so ids that were chosen to collide cost only a longer bisection. */

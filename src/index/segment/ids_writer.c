@@ -7,6 +7,7 @@
 enum {
     SLICES = 16,
     SLICED_DOCS = 65536,
+    FILTER_LAG = 8,
 };
 
 typedef struct {
@@ -22,9 +23,13 @@ static bool is_cancelled(const IdSource *source) {
     return source->cancelled && *source->cancelled;
 }
 
+static void add_to_filter(const IdWriter *writer, uint64_t *filter, uint64_t hash) {
+    filter[id_bucket(hash, writer->buckets)] |= id_filter_bits(hash);
+}
+
 static void write_ids_and_filter(IdWriter *writer, SegmentLayout *layout) {
     AUTO_FREE uint64_t *filter = xcalloc(writer->buckets, sizeof *filter);
-    uint64_t surplus = 0;
+    uint64_t surplus = 0, waiting[FILTER_LAG] = {0};
     layout->id_usual_length = writer->source->id(writer->source->context, writer->docs / 2).length;
     numbers_writer_start(&writer->starts, NULL);
     numbers_writer_add(&writer->starts, 0);
@@ -32,11 +37,17 @@ static void write_ids_and_filter(IdWriter *writer, SegmentLayout *layout) {
     for (uint32_t doc = 0; doc < writer->docs && !is_cancelled(writer->source); doc++) {
         Slice id = writer->source->id(writer->source->context, doc);
         uint64_t hash = id_hash(id), bucket = id_bucket(hash, writer->buckets);
-        filter[bucket] |= id_filter_bits(hash);
+        /* The word is set a few ids later, when it has come from memory. */
+        __builtin_prefetch(&filter[bucket]);
+        if (doc >= FILTER_LAG)
+            add_to_filter(writer, filter, waiting[doc % FILTER_LAG]);
+        waiting[doc % FILTER_LAG] = hash;
         writer->slices[doc] = (uint8_t)(bucket * writer->slice_count / writer->buckets);
         file_writer_append(writer->out, id);
         numbers_writer_add(&writer->starts, surplus += id.length - layout->id_usual_length);
     }
+    for (uint32_t i = 0; i < MIN(writer->docs, (uint32_t)FILTER_LAG); i++)
+        add_to_filter(writer, filter, waiting[i]);
     layout->id_starts = numbers_writer_finish(&writer->starts, writer->out);
     layout->id_filter = output_align(writer->out);
     output_bytes(writer->out, filter, writer->buckets * sizeof *filter);

@@ -11,16 +11,27 @@ static inline void note(ImpactsBuilder *builder, uint32_t frequency, uint16_t sh
     }
 }
 
+/* Most frequencies are 1. Those stay out of the table, where each would wait for the one before. */
 void impacts_add(ImpactsBuilder *builder, const uint32_t *docs, const uint32_t *frequencies, size_t count,
                  const uint8_t *norms) {
-    uint32_t top = builder->top_frequency;
+    ASSERT(count <= POSTINGS_BLOCK);
+    uint32_t repeated[POSTINGS_BLOCK], least = 256, top = builder->top_frequency;
+    size_t repeats = 0;
     for (size_t i = 0; i < count; i++) {
-        uint32_t frequency = MIN(frequencies[i], (uint32_t)IMPACT_ANY_FREQUENCY);
-        uint16_t shortness = 256 - norms[docs[i]], seen = builder->shortness[frequency];
+        uint32_t frequency = MIN(frequencies[i], (uint32_t)IMPACT_ANY_FREQUENCY), norm = norms[docs[i]];
+        least = MIN(least, norm);
+        repeated[repeats] = frequency << 8 | norm;
+        repeats += frequency > 1;
+    }
+    for (size_t i = 0; i < repeats; i++) {
+        uint32_t frequency = repeated[i] >> 8;
+        uint16_t shortness = 256 - (repeated[i] & 0xff), seen = builder->shortness[frequency];
         builder->shortness[frequency] = MAX(shortness, seen);
         top = MAX(top, frequency);
     }
     builder->top_frequency = top;
+    /* If the shortest document has the term more often, its own pair outdoes this one. */
+    note(builder, 1, 256 - least);
 }
 
 /* Roughly the share of its greatest possible score that BM25 gives a pair, among documents of `typical`

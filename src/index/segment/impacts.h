@@ -8,6 +8,7 @@ typedef struct {
     uint32_t top_frequency;
 } ImpactsBuilder;
 
+/* At most a block's documents at once. */
 void impacts_add(ImpactsBuilder *builder, const uint32_t *docs, const uint32_t *frequencies, size_t count,
                  const uint8_t *norms);
 /* Empties the builder. Its exact pairs go into `wider`, unless that is NULL. */

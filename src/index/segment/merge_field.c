@@ -96,6 +96,13 @@ static bool advance(FieldInput *input) {
     if (!term_cursor_next(&input->cursor))
         return false;
     input->prefix = term_prefix(input->cursor.term);
+    /* There are too many inputs for the CPU to follow each by itself. */
+    const File *file = input->part->segment->file;
+    const TermInfo *info = &input->cursor.info;
+    uint64_t ahead[] = {info->offset, info->offset + info->positions_length, input->cursor.next_offset};
+    for (size_t i = 0; i < COUNT_OF(ahead); i++)
+        __builtin_prefetch(file->body.data + MIN(ahead[i], file->body.length));
+    __builtin_prefetch(input->cursor.block.rest.data + MIN(input->cursor.block.rest.length, (size_t)64));
     return true;
 }
 

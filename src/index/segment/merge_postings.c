@@ -45,7 +45,7 @@ static void copy_block(PostingsWriter *writer, const MergePart *part, Postings *
             stream.at += frequencies[start++];
             continue;
         }
-        uint32_t most = MIN(count - start, postings_writer_room(writer)), run = part->new_docs ? 1 : most;
+        uint32_t most = MIN(count - start, postings_writer_room(writer)), run = part->deletes ? 1 : most;
         while (run < most && docs[start + run] != NO_DOC)
             run++;
         uint64_t gaps = run == count ? stream.total : sum(frequencies + start, run);

@@ -33,10 +33,12 @@ static uint32_t live_in(const MergePart *part, const SourceBlock *block) {
 }
 
 /* `first_place` is that of the part's first dictionary. */
-static InputDictionary *dictionary_of(const SourceMerge *merge, size_t first_place, const SourceBlock *block) {
+static InputDictionary *dictionary_of(const SourceMerge *merge, size_t first_place,
+                                      const SourceBlock *block) {
     if (block->coding < SOURCE_WITH_DICTIONARY)
         return NULL;
-    return &merge->dictionaries.items[merge->places.items[first_place + block->coding - SOURCE_WITH_DICTIONARY]];
+    return &merge->dictionaries
+                .items[merge->places.items[first_place + block->coding - SOURCE_WITH_DICTIONARY]];
 }
 
 static bool list_dictionaries(SourceMerge *merge, const Segment *segment) {

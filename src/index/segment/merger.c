@@ -8,8 +8,10 @@ enum {
 };
 
 static void merging_free(Merging *merging) {
-    VEC_EACH (part, merging->parts)
-        free(part->new_docs);
+    VEC_EACH (part, merging->parts) {
+        free(part->group_firsts);
+        free(part->steps);
+    }
     VEC_FREE(merging->parts);
     file_writer_free(merging->out);
 }
@@ -19,6 +21,20 @@ static Error *verify(const Merging *merging, File *file) {
         if (!file_verify(file, at, MIN(file->bytes.length - at, (uint64_t)VERIFY_STEP)))
             return file_damage_error(file);
     return NULL;
+}
+
+static void renumber(MergePart *part) {
+    uint32_t docs = part->segment->docs, groups = (uint32_t)divide_up(docs, RENUMBER_GROUP),
+             next = part->base;
+    part->group_firsts = xmalloc((groups + 1) * sizeof *part->group_firsts);
+    part->steps = xmalloc(docs);
+    for (uint32_t doc = 0; doc < docs; doc++) {
+        uint32_t *first = &part->group_firsts[doc / RENUMBER_GROUP];
+        if (doc % RENUMBER_GROUP == 0)
+            *first = next;
+        part->steps[doc] = deletes_has(part->deletes, doc) ? RENUMBER_DELETED : (uint8_t)(next++ - *first);
+    }
+    part->group_firsts[groups] = next;
 }
 
 static Error *add_part(Merging *merging, const MergeInput *input) {
@@ -34,6 +50,8 @@ static Error *add_part(Merging *merging, const MergeInput *input) {
     if (part.live > SEGMENT_DOCS_MAX - merging->docs)
         return error_new(ERROR_TOO_LARGE, "a segment holds at most %d documents", SEGMENT_DOCS_MAX);
     TRY(verify(merging, segment->file));
+    if (part.deletes)
+        renumber(&part);
     VEC_PUSH(merging->parts, part);
     merging->docs += part.live;
     return NULL;
@@ -43,16 +61,28 @@ static Error *add_part(Merging *merging, const MergeInput *input) {
 typedef struct {
     const Merging *merging;
     const MergePart *part; /* the one found last */
-    uint32_t *old_docs;    /* by new number; NULL if nothing is deleted */
+    uint32_t group;        /* in it, if it has deletions */
 } Origins;
+
+static uint32_t find_among_deletions(Origins *origins, uint32_t doc) {
+    const MergePart *part = origins->part;
+    const uint32_t *firsts = part->group_firsts, docs = part->segment->docs;
+    if (doc < firsts[origins->group] || doc >= firsts[origins->group + 1]) {
+        origins->group = 0;
+        for (uint32_t count = (uint32_t)divide_up(docs, RENUMBER_GROUP); count > 1; count -= count / 2)
+            origins->group += firsts[origins->group + count / 2] <= doc ? count / 2 : 0;
+    }
+    uint32_t step = doc - firsts[origins->group], old = origins->group * RENUMBER_GROUP + step;
+    return (uint32_t)((const uint8_t *)memchr(part->steps + old, (int)step, docs - old) - part->steps);
+}
 
 static uint32_t find_origin(Origins *origins, uint32_t doc) {
     if (doc - origins->part->base >= origins->part->live) {
-        origins->part = origins->merging->parts.items;
+        *origins = (Origins){origins->merging, origins->merging->parts.items};
         for (size_t count = origins->merging->parts.count; count > 1; count -= count / 2)
             origins->part += origins->part[count / 2].base <= doc ? count / 2 : 0;
     }
-    return origins->part->deletes ? origins->old_docs[doc] : doc - origins->part->base;
+    return origins->part->deletes ? find_among_deletions(origins, doc) : doc - origins->part->base;
 }
 
 static Slice id_of(void *context, uint32_t doc) {
@@ -69,25 +99,7 @@ static uint64_t stamp_of(void *context, uint32_t doc, StampPart part) {
 
 static void merge_ids(const Merging *merging, SegmentLayout *layout) {
     Origins origins = {merging, merging->parts.items};
-    VEC_EACH (part, merging->parts) {
-        if (!part->deletes)
-            continue;
-        if (!origins.old_docs)
-            origins.old_docs = xmalloc(merging->docs * sizeof *origins.old_docs);
-        for (uint32_t doc = 0, next = part->base; doc < part->segment->docs; doc++)
-            if (!deletes_has(part->deletes, doc))
-                origins.old_docs[next++] = doc;
-    }
     ids_write(merging->out, &(IdSource){&origins, id_of, stamp_of, merging->cancelled}, layout);
-    free(origins.old_docs);
-}
-
-static void renumber(MergePart *part) {
-    if (!part->deletes)
-        return;
-    part->new_docs = xmalloc(part->segment->docs * sizeof *part->new_docs);
-    for (uint32_t doc = 0, next = part->base; doc < part->segment->docs; doc++)
-        part->new_docs[doc] = deletes_has(part->deletes, doc) ? NO_DOC : next++;
 }
 
 /* Takes each part's field of the next name into `fields`, and returns one of them, or NULL at the end. */
@@ -128,10 +140,13 @@ static Error *merge_fields(const Merging *merging, Directory *table) {
     return NULL;
 }
 
-Error *segment_merge(const MergeInput *inputs, size_t count, Dictionary *offered, Disk *disk, const char *name,
-                     const atomic_bool *cancelled, File **file) {
-    __attribute__((cleanup(merging_free))) Merging merging = {
-        .out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION), .name = name, .offered = offered, .cancelled = cancelled};
+Error *segment_merge(const MergeInput *inputs, size_t count, Dictionary *offered, Disk *disk,
+                     const char *name, const atomic_bool *cancelled, File **file) {
+    __attribute__((cleanup(merging_free)))
+    Merging merging = {.out = file_writer_new(disk, name, SEGMENT_KIND, SEGMENT_VERSION),
+                       .name = name,
+                       .offered = offered,
+                       .cancelled = cancelled};
     for (size_t i = 0; i < count; i++)
         TRY(add_part(&merging, &inputs[i]));
     ASSERT(merging.parts.count > 0);
@@ -139,8 +154,6 @@ Error *segment_merge(const MergeInput *inputs, size_t count, Dictionary *offered
     merge_sources(&merging, &table.layout);
     if (!merging_is_over(&merging))
         merge_ids(&merging, &table.layout);
-    VEC_EACH (part, merging.parts)
-        renumber(part);
     TRY(merge_fields(&merging, &table));
     if (cancelled && *cancelled)
         return error_new(ERROR_UNAVAILABLE, "the merge into %s was cancelled", name);

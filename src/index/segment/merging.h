@@ -6,13 +6,21 @@
 #include "index/segment/output.h"
 #include "index/segment/reading.h"
 
+enum {
+    RENUMBER_GROUP = 128,
+    RENUMBER_DELETED = 255,
+};
+
 /* An input with at least one live document. */
 typedef struct {
     const Segment *segment;
     const Deletes *deletes; /* NULL if none is deleted */
     uint32_t base, live;    /* its first document in the result, and how many it has there */
-    uint32_t *new_docs;     /* with deletions: each document's new number, or NO_DOC */
-    unsigned faults;        /* of its file, when the merge began */
+    /* With deletions, a document's new number is its group's first plus its own step. One more first stands
+     * for the end. */
+    uint32_t *group_firsts;
+    uint8_t *steps;
+    unsigned faults; /* of its file, when the merge began */
 } MergePart;
 
 typedef struct {
@@ -30,7 +38,10 @@ static inline bool merging_is_over(const Merging *merging) {
 }
 
 static inline uint32_t merge_part_map(const MergePart *part, uint32_t doc) {
-    return part->new_docs ? part->new_docs[doc] : part->base + doc;
+    if (!part->deletes)
+        return part->base + doc;
+    uint8_t step = part->steps[doc];
+    return step == RENUMBER_DELETED ? NO_DOC : part->group_firsts[doc / RENUMBER_GROUP] + step;
 }
 
 void merge_sources(const Merging *merging, SegmentLayout *layout);

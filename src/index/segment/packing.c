@@ -18,13 +18,22 @@ static inline void sink_put(BitSink *sink, uint64_t value, unsigned width) {
 
 static void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *packed) {
     BitSink sink = {packed};
+    uint64_t mask = (1ULL << width) - 1;
     size_t i = 0;
     for (; width <= 14 && i + 4 <= count; i += 4) {
-        uint64_t low = values[i] | values[i + 1] << width, high = values[i + 2] | values[i + 3] << width;
+        uint64_t low = (values[i] & mask) | (values[i + 1] & mask) << width;
+        uint64_t high = (values[i + 2] & mask) | (values[i + 3] & mask) << width;
         sink_put(&sink, low | high << 2 * width, 4 * width);
     }
     for (; i < count; i++)
-        sink_put(&sink, values[i], width);
+        sink_put(&sink, values[i] & mask, width);
+}
+
+static __uint128_t wider(const uint32_t *values, size_t count, unsigned width) {
+    __uint128_t bits = 0;
+    for (size_t i = count; i-- > 0;)
+        bits = bits << 1 | (values[i] >> width != 0);
+    return bits;
 }
 
 void pack_large(Buffer *out, const uint64_t *values, size_t count, unsigned width) {
@@ -65,7 +74,7 @@ static size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_portable(void) {
-    static const Packing packing = {"portable", pack, unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"portable", pack, wider, unpack, unpack_sums, match, list_bits};
     return &packing;
 }
 

@@ -27,8 +27,11 @@ void pack_large(Buffer *out, const uint64_t *values, size_t count, unsigned widt
 
 typedef struct {
     const char *name;
-    /* The values fit in `width` bits. `packed` has room for PACKING_WRITE_SLACK bytes more than they take. */
+    /* Takes the low `width` bits of each. `packed` has room for PACKING_WRITE_SLACK bytes more than they
+     * take. */
     void (*pack)(const uint32_t *values, size_t count, unsigned width, uint8_t *packed);
+    /* Of up to 128 values, those with more than `width` bits, which is below 32: a bit for each. */
+    __uint128_t (*wider)(const uint32_t *values, size_t count, unsigned width);
     /* out[i] = base + value[i] */
     void (*unpack)(const uint8_t *packed, unsigned width, size_t count, uint32_t base, uint32_t *out);
     /* out[i] = base + (value[0] + 1) + ... + (value[i] + 1) */

@@ -33,17 +33,35 @@ KERNEL __m256i load_values(const Lanes *lanes, const uint8_t *packed) {
                             lanes->mask);
 }
 
+/* Zeros stand in for those beyond the last. */
+KERNEL __m256i load_eight(const uint32_t *values, size_t left) {
+    if (LIKELY(left >= 8))
+        return _mm256_loadu_si256((const __m256i_u *)values);
+    __m256i present =
+        _mm256_cmpgt_epi32(_mm256_set1_epi32((int)left), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    return _mm256_maskload_epi32((const int *)values, present);
+}
+
+KERNEL __uint128_t wider(const uint32_t *values, size_t count, unsigned width) {
+    uint64_t halves[2] = {0};
+    for (size_t i = 0; i < count; i += 8) {
+        __m256i high = _mm256_srlv_epi32(load_eight(values + i, count - i), _mm256_set1_epi32(width));
+        __m256i fits = _mm256_cmpeq_epi32(high, _mm256_setzero_si256());
+        halves[i / 64] |= (uint64_t)(_mm256_movemask_ps(_mm256_castsi256_ps(fits)) ^ 0xff) << i % 64;
+    }
+    return (__uint128_t)halves[1] << 64 | halves[0];
+}
+
 /* Joins neighbours until each half of the vector has its four values in one word. */
 KERNEL void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *packed) {
     if (width > 16 || width == 0) {
         packing_portable()->pack(values, count, width, packed);
         return;
     }
-    __m256i numbers = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), low_half = _mm256_set1_epi64x(UINT32_MAX);
+    __m256i mask = _mm256_set1_epi32((1 << width) - 1), low_half = _mm256_set1_epi64x(UINT32_MAX);
     __m256i once = _mm256_set1_epi64x(width), twice = _mm256_add_epi64(once, once);
     for (size_t i = 0; i < count; i += 8, packed += width) {
-        __m256i present = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)MIN(count - i, (size_t)8)), numbers);
-        __m256i ones = _mm256_maskload_epi32((const int *)values + i, present);
+        __m256i ones = _mm256_and_si256(load_eight(values + i, count - i), mask);
         __m256i twos = _mm256_or_si256(_mm256_and_si256(ones, low_half),
                                        _mm256_sllv_epi64(_mm256_srli_epi64(ones, 32), once));
         __m256i fours = _mm256_or_si256(twos, _mm256_sllv_epi64(_mm256_srli_si256(twos, 8), twice));
@@ -115,7 +133,7 @@ KERNEL size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_avx2(void) {
-    static const Packing packing = {"avx2", pack, unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"avx2", pack, wider, unpack, unpack_sums, match, list_bits};
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") ? &packing : NULL;
 }
 #else

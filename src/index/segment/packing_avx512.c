@@ -41,6 +41,22 @@ static void pack(const uint32_t *values, size_t count, unsigned width, uint8_t *
     packing_avx2()->pack(values, count, width, packed);
 }
 
+KERNEL uint64_t wider_of_64(const uint32_t *values, size_t count, __m512i high_bits) {
+    uint64_t present = count < 64 ? (1ULL << count) - 1 : UINT64_MAX, bits = 0;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 64; i += 16) {
+        __m512i sixteen = _mm512_maskz_loadu_epi32((__mmask16)(present >> i), values + MIN(i, count));
+        bits |= (uint64_t)_mm512_test_epi32_mask(sixteen, high_bits) << i;
+    }
+    return bits;
+}
+
+KERNEL __uint128_t wider(const uint32_t *values, size_t count, unsigned width) {
+    __m512i high_bits = _mm512_set1_epi32(UINT32_MAX << width);
+    __uint128_t upper = count > 64 ? wider_of_64(values + 64, count - 64, high_bits) : 0;
+    return upper << 64 | wider_of_64(values, count, high_bits);
+}
+
 KERNEL void unpack(const uint8_t *packed, unsigned width, size_t count, uint32_t base, uint32_t *out) {
     if (width > WIDTH_MAX) {
         packing_portable()->unpack(packed, width, count, base, out);
@@ -108,7 +124,7 @@ KERNEL size_t list_bits(const uint8_t *words, size_t word_count, uint32_t base, 
 }
 
 const Packing *packing_avx512(void) {
-    static const Packing packing = {"avx512", pack, unpack, unpack_sums, match, list_bits};
+    static const Packing packing = {"avx512", pack, wider, unpack, unpack_sums, match, list_bits};
     bool supported = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi") &&
                      __builtin_cpu_supports("avx512vbmi2");
     return supported ? &packing : NULL;

@@ -231,30 +231,45 @@ static bool rewind_chunks(Postings *postings) {
     return true;
 }
 
-/* The bits of a chunk that holds at least `count` gaps, or NULL. Every chunk before it is full. */
-static inline const uint8_t *seek_chunk(Postings *postings, uint32_t number, uint32_t count,
-                                        unsigned *width) {
+/* A chunk that holds at least `count` gaps, or NULL. Every chunk before it is full. */
+static inline const uint8_t *seek_chunk(Postings *postings, uint32_t number, uint32_t count) {
     if ((!postings->chunk || number < postings->chunk_number) && !rewind_chunks(postings))
         return NULL;
     for (; postings->chunk_number < number; postings->chunk_number++) {
-        size_t size = 1 + packed_size(POSITIONS_CHUNK, *postings->chunk);
+        size_t size = chunk_size(*postings->chunk, POSITIONS_CHUNK);
         if (size >= (size_t)(postings->chunks_end - postings->chunk))
             return NULL;
         postings->chunk += size;
     }
-    *width = *postings->chunk;
-    bool fits = *width <= 31 && packed_size(count, *width) < (size_t)(postings->chunks_end - postings->chunk);
-    return fits ? postings->chunk + 1 : NULL;
+    bool fits = chunk_size(*postings->chunk, count) <= (size_t)(postings->chunks_end - postings->chunk);
+    return fits ? postings->chunk : NULL;
 }
 
 bool postings_read_chunk(Postings *postings, uint32_t number, uint32_t count,
                          uint32_t gaps[POSITIONS_CHUNK]) {
-    unsigned width;
-    const uint8_t *bits = seek_chunk(postings, number, count, &width);
-    if (!bits)
+    const uint8_t *chunk = seek_chunk(postings, number, count);
+    if (!chunk)
         return found_damage(postings->file);
+    unsigned width = chunk_width(*chunk);
+    const uint8_t *bits = chunk + 1 + 2 * chunk_patches(*chunk);
     postings->packing->unpack(bits, width, count, 0, gaps);
+    for (const uint8_t *patch = chunk + 1; patch < bits; patch += 2)
+        gaps[patch[0] % POSITIONS_CHUNK] |= (uint32_t)patch[1] << width;
     return true;
+}
+
+/* The bits above the width of one gap. All of the chunk's patches are compared at once, four to a word. */
+static inline uint32_t patch_of(const uint8_t *chunk, uint32_t index) {
+    const uint64_t each = 0x0001000100010001;
+    size_t patches = chunk_patches(*chunk);
+    for (size_t first = 0; first < 8; first += 4) {
+        uint64_t four = load_u64(chunk + 1 + 2 * first);
+        uint64_t equal = ~(((four ^ index * each) & 0xff * each) + 0xff * each) & 0x100 * each;
+        size_t place = (size_t)__builtin_ctzll(equal | 1ULL << 63) / 16;
+        if (UNLIKELY(equal && first + place < patches))
+            return chunk[2 + 2 * (first + place)];
+    }
+    return 0;
 }
 
 uint32_t postings_positions(Postings *postings, uint32_t index, uint32_t *positions) {
@@ -269,12 +284,13 @@ uint32_t postings_positions(Postings *postings, uint32_t index, uint32_t *positi
     for (uint32_t done = 0; done < count;) {
         uint32_t from = (at + done) % POSITIONS_CHUNK,
                  to = MIN(from + (count - done), (uint32_t)POSITIONS_CHUNK);
-        unsigned width;
-        const uint8_t *bits = seek_chunk(postings, (at + done) / POSITIONS_CHUNK, to, &width);
-        if (!bits)
+        const uint8_t *chunk = seek_chunk(postings, (at + done) / POSITIONS_CHUNK, to);
+        if (!chunk)
             return found_damage(postings->file);
+        unsigned width = chunk_width(*chunk);
+        const uint8_t *bits = chunk + 1 + 2 * chunk_patches(*chunk);
         for (; from < to; from++)
-            positions[done++] = position += packed_get(bits, width, from);
+            positions[done++] = position += packed_get(bits, width, from) | patch_of(chunk, from) << width;
     }
     return count;
 }

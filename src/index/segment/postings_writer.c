@@ -2,6 +2,7 @@
 
 enum {
     POSITIONS_BUFFER = 4096,
+    PATCHED_CHUNK_MIN = 16, /* patches save too little in a shorter one */
     /* A bitset may be so many times larger than packed gaps, as it is used without decoding. */
     BITSET_ALLOWANCE = 2,
 };
@@ -32,11 +33,46 @@ static void pack_small(Buffer *out, const uint32_t *values, size_t count, unsign
     out->length += size;
 }
 
+static inline size_t count_bits(__uint128_t bits, size_t most) {
+    size_t count = 0;
+    for (; bits && count <= most; bits &= bits - 1)
+        count++;
+    return count;
+}
+
+/* The first byte of the smallest chunk, and which gaps it must patch. */
+static uint8_t plan_chunk(const uint32_t *gaps, size_t count, __uint128_t *patched) {
+    unsigned top = widest(gaps, count);
+    uint8_t best = (uint8_t)top;
+    *patched = 0;
+    for (unsigned width = top; count >= PATCHED_CHUNK_MIN && width-- > 0 && top - width <= 8;) {
+        __uint128_t wider = packing_best()->wider(gaps, count, width);
+        size_t patches = count_bits(wider, CHUNK_PATCHES_MAX);
+        if (patches > CHUNK_PATCHES_MAX)
+            break;
+        uint8_t head = (uint8_t)(width | patches << CHUNK_WIDTH_BITS);
+        if (chunk_size(head, count) < chunk_size(best, count)) {
+            best = head;
+            *patched = wider;
+        }
+    }
+    return best;
+}
+
 static void write_chunk(PostingsWriter *writer, const uint32_t *gaps, size_t count) {
-    unsigned width = widest(gaps, count);
-    buffer_append_u8(&writer->positions, (uint8_t)width);
-    pack_small(&writer->positions, gaps, count, width);
-    writer->info.positions_length += 1 + packed_size(count, width);
+    __uint128_t patched;
+    uint8_t head = plan_chunk(gaps, count, &patched);
+    size_t size = chunk_size(head, count);
+    uint8_t *out = buffer_reserve(&writer->positions, size + PACKING_WRITE_SLACK);
+    *out++ = head;
+    for (; patched; patched &= patched - 1) {
+        int index = (uint64_t)patched ? __builtin_ctzll(patched) : 64 + __builtin_ctzll(patched >> 64);
+        *out++ = (uint8_t)index;
+        *out++ = (uint8_t)(gaps[index] >> chunk_width(head));
+    }
+    packing_best()->pack(gaps, count, chunk_width(head), out);
+    writer->positions.length += size;
+    writer->info.positions_length += size;
     writer->gap_count = 0;
     if (writer->positions.length >= POSITIONS_BUFFER)
         drain(writer, &writer->positions);

@@ -77,7 +77,8 @@ static bool read_table(Segment *segment) {
     const SegmentLayout *layout = &segment->layout;
     read_layout(&reader, &segment->layout, sizeof segment->layout);
     if (layout->docs == 0 || layout->docs > SEGMENT_DOCS_MAX ||
-        layout->field_count > length / FIELD_TABLE_MIN || !place_sources(segment) ||!place_ids_and_stamps(segment))
+        layout->field_count > length / FIELD_TABLE_MIN || !place_sources(segment) ||
+        !place_ids_and_stamps(segment))
         return false;
     segment->docs = (uint32_t)layout->docs;
     segment->fields = xcalloc(layout->field_count + 1, sizeof(OpenField));

@@ -102,7 +102,8 @@ uint64_t sources_writer_adopt(SourcesWriter *writer, UsedDictionary dictionary) 
 static void choose_dictionary(SourcesWriter *writer) {
     UsedDictionary chosen = {0};
     if (writer->offered)
-        chosen = (UsedDictionary){writer->offered->id, slice_of(writer->offered->bytes, writer->offered->length)};
+        chosen =
+            (UsedDictionary){writer->offered->id, slice_of(writer->offered->bytes, writer->offered->length)};
     dictionary_make(buffer_slice(&writer->held), chosen.bytes, &writer->own_dictionary);
     Slice own = buffer_slice(&writer->own_dictionary);
     if (own.length > 0)
@@ -120,7 +121,8 @@ void sources_writer_add(SourcesWriter *writer, Slice source) {
     flush(writer);
 }
 
-void sources_writer_copy(SourcesWriter *writer, Slice stored, uint64_t coding, uint32_t docs, uint64_t size_max) {
+void sources_writer_copy(SourcesWriter *writer, Slice stored, uint64_t coding, uint32_t docs,
+                         uint64_t size_max) {
     flush(writer);
     writer->block_max = MAX(writer->block_max, size_max);
     store(writer, stored, coding, docs);

@@ -36,6 +36,7 @@ static inline void sources_writer_use(SourcesWriter *writer, uint64_t coding) {
     writer->coding = coding;
 }
 /* Takes a block as it was stored. `size_max` is no less than its decoded size. */
-void sources_writer_copy(SourcesWriter *writer, Slice stored, uint64_t coding, uint32_t docs, uint64_t size_max);
+void sources_writer_copy(SourcesWriter *writer, Slice stored, uint64_t coding, uint32_t docs,
+                         uint64_t size_max);
 /* `name` is the file's. Frees what the writer holds. */
 void sources_writer_finish(SourcesWriter *writer, FileWriter *out, const char *name, SegmentLayout *layout);

@@ -7,7 +7,9 @@
 
 enum {
     FIRST_CAPACITY = 16,
-    BATCH = 64, /* tokens whose slots are fetched from memory together */
+    INLINE_MAX = 11,
+    LONG_TAIL = 255, /* of a longer term, whose key is a hash */
+    BATCH = 64,      /* tokens whose slots are fetched from memory together */
 };
 
 void term_table_free(TermTable *table) {
@@ -25,17 +27,21 @@ static inline uint64_t fold(uint64_t a, uint64_t b) {
     return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-static inline size_t home_of(const TermTable *table, uint64_t key) {
-    return fold(key ^ table->seeds[0], table->seeds[1]) * 0x9e3779b97f4a7c15 >> table->shift;
+static inline size_t home_of(const TermTable *table, TermSlot slot) {
+    return fold(slot.key ^ table->seeds[0], table->seeds[1] + 2 * (uint64_t)slot.tail) * 0x9e3779b97f4a7c15 >>
+           table->shift;
 }
 
-/* Eight bytes can be read at `bytes`, however short the term. */
-static inline uint64_t key_of(const TermTable *table, const uint8_t *bytes, size_t length) {
-    if (LIKELY(length <= 8))
-        return length ? load_u64(bytes) & UINT64_MAX >> (64 - 8 * length) : 0;
-    if (length <= 16)
-        return fold(load_u64(bytes) ^ table->seeds[0], load_u64(bytes + length - 8) ^ table->seeds[1]);
-    return XXH64(bytes, length, table->seeds[0]);
+/* Twelve bytes can be read at `bytes`, however short the term. A tail is the length + 1, and above that the
+ * bytes after the eighth. No branch depends on a short term's length, which cannot be predicted. */
+static inline TermSlot slot_for(const TermTable *table, const uint8_t *bytes, size_t length) {
+    static const uint8_t masks[2 * INLINE_MAX + 1] = {[0 ... INLINE_MAX - 1] = 0xff};
+    if (LIKELY(length <= INLINE_MAX)) {
+        const uint8_t *mask = masks + INLINE_MAX - length;
+        return (TermSlot){load_u64(bytes) & load_u64(mask),
+                          (load_u32(bytes + 8) & load_u32(mask + 8)) << 8 | (uint32_t)(length + 1)};
+    }
+    return (TermSlot){XXH64(bytes, length, table->seeds[0]), LONG_TAIL};
 }
 
 /* The kernel gives each process sixteen random bytes. No output depends on them. */
@@ -57,10 +63,10 @@ static void grow(TermTable *table, size_t terms) {
     table->shift = 65 - bit_width(table->capacity);
     table->slots = xcalloc(table->capacity, sizeof(TermSlot));
     for (size_t i = 0; old && i < old_capacity; i++) {
-        if (!old[i].size)
+        if (!old[i].tail)
             continue;
-        size_t at = home_of(table, old[i].key);
-        while (table->slots[at].size)
+        size_t at = home_of(table, old[i]);
+        while (table->slots[at].tail)
             at = (at + 1) & (table->capacity - 1);
         table->slots[at] = old[i];
     }
@@ -72,46 +78,49 @@ static inline void make_room(TermTable *table, size_t more) {
         grow(table, table->ends.count + more);
 }
 
-static uint32_t insert(TermTable *table, TermSlot *slot, uint64_t key, Slice term) {
-    ASSERT(table->ends.count < INT32_MAX && term.length < UINT32_MAX);
-    *slot = (TermSlot){key, (uint32_t)term.length + 1, (uint32_t)table->ends.count};
+static uint32_t insert(TermTable *table, TermSlot *slot, TermSlot wanted, Slice term) {
+    ASSERT(table->ends.count < INT32_MAX);
+    *slot = (TermSlot){wanted.key, wanted.tail, (uint32_t)table->ends.count};
     buffer_reserve(&table->text, term.length);
     buffer_append_slice(&table->text, term);
     VEC_PUSH(table->ends, table->text.length);
     return slot->number;
 }
 
-static inline uint32_t find(TermTable *table, size_t at, uint64_t key, Slice term) {
+static inline uint32_t find(TermTable *table, size_t at, TermSlot wanted, Slice term) {
     for (;; at = (at + 1) & (table->capacity - 1)) {
         TermSlot *slot = &table->slots[at];
-        if (LIKELY(slot->key == key && slot->size == term.length + 1) &&
-            (term.length <= 8 || slice_equal(term_table_text(table, slot->number), term)))
+        if (LIKELY(slot->key == wanted.key && slot->tail == wanted.tail) &&
+            (LIKELY(wanted.tail != LONG_TAIL) || slice_equal(term_table_text(table, slot->number), term)))
             return slot->number;
-        if (!slot->size)
-            return insert(table, slot, key, term);
+        if (!slot->tail)
+            return insert(table, slot, wanted, term);
     }
 }
 
 uint32_t term_table_add(TermTable *table, Slice term) {
     make_room(table, 1);
-    uint64_t key =
-        term.length <= 8 ? __builtin_bswap64(term_prefix(term)) : key_of(table, term.data, term.length);
-    return find(table, home_of(table, key), key, term);
+    uint8_t padded[INLINE_MAX + 1] = {0};
+    bool is_short = term.length <= INLINE_MAX;
+    if (is_short && term.length > 0)
+        memcpy(padded, term.data, term.length);
+    TermSlot wanted = slot_for(table, is_short ? padded : term.data, term.length);
+    return find(table, home_of(table, wanted), wanted, term);
 }
 
 void term_table_add_tokens(TermTable *table, const Token *tokens, size_t count, uint32_t *numbers) {
     for (size_t done = 0; done < count; done += BATCH) {
         const Token *batch = tokens + done;
         size_t part = MIN(count - done, (size_t)BATCH), homes[BATCH];
-        uint64_t keys[BATCH];
+        TermSlot wanted[BATCH];
         make_room(table, part);
         for (size_t i = 0; i < part; i++) {
-            keys[i] = key_of(table, batch[i].bytes, batch[i].length);
-            homes[i] = home_of(table, keys[i]);
+            wanted[i] = slot_for(table, batch[i].bytes, batch[i].length);
+            homes[i] = home_of(table, wanted[i]);
             __builtin_prefetch(&table->slots[homes[i]]);
         }
         for (size_t i = 0; i < part; i++)
-            numbers[done + i] = find(table, homes[i], keys[i], slice_of(batch[i].bytes, batch[i].length));
+            numbers[done + i] = find(table, homes[i], wanted[i], slice_of(batch[i].bytes, batch[i].length));
     }
 }
 

@@ -59,8 +59,9 @@ static void fail(Merge *merge, Error *cause) {
 static void run_merge(void *context) {
     Merge *merge = context;
     if (!merge->cancelled)
-        merge->error = segment_merge(merge->inputs.items, merge->inputs.count, merge->dictionary, merge->writer->runtime->disk,
-                                     merge->name, &merge->cancelled, &merge->file);
+        merge->error =
+            segment_merge(merge->inputs.items, merge->inputs.count, merge->dictionary,
+                          merge->writer->runtime->disk, merge->name, &merge->cancelled, &merge->file);
 }
 
 static void merge_done(void *context) {

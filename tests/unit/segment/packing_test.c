@@ -56,6 +56,28 @@ Test(packing, every_path_gives_back_every_width_and_count) {
     }
 }
 
+Test(packing, every_path_finds_the_wider_values_and_packs_their_low_bits) {
+    const Packing *paths[3];
+    uint64_t seed = 1;
+    for (size_t count = 1; count <= 128; count++) {
+        AUTO_FREE uint32_t *values = xcalloc(count, sizeof *values);
+        for (size_t i = 0; i < count; i++)
+            values[i] = (uint32_t)next_random(&seed) >> random_below(&seed, 32);
+        for (unsigned width = 0; width < 32; width++) {
+            for (size_t path = list_paths(paths); path-- > 0;) {
+                uint8_t packed[128 * 4 + PACKING_WRITE_SLACK] = {0};
+                paths[path]->pack(values, count, width, packed);
+                __uint128_t bits = paths[path]->wider(values, count, width);
+                for (size_t i = 0; i < count; i++, bits >>= 1)
+                    CHECK((bits & 1) == (values[i] >> width != 0) &&
+                              packed_get(packed, width, i) == values[i] % (1U << width),
+                          "%s: value %zu of %zu, width %u", paths[path]->name, i, count, width);
+                CHECK(bits == 0, "%s has bits past the last value", paths[path]->name);
+            }
+        }
+    }
+}
+
 Test(packing, every_path_lists_set_bits_and_stops_past_the_limit) {
     const Packing *paths[3];
     uint64_t seed = 1;
