@@ -20,6 +20,12 @@ static bool column_is_sound(const FieldLayout *layout) {
                                 : layout->values.count == layout->docs_with_value;
 }
 
+static bool shape_is_sound(const FieldLayout *layout) {
+    if (layout->shape == SHAPE_NUMBER)
+        return !layout->has_postings && layout->term_count == 0;
+    return layout->shape == SHAPE_KEYWORD || (layout->shape == SHAPE_TEXT && !layout->has_column);
+}
+
 static bool read_field(const Segment *segment, Reader *reader, OpenField *open) {
     const FieldLayout *layout = &open->layout;
     Slice name = reader_sized(reader);
@@ -33,7 +39,7 @@ static bool read_field(const Segment *segment, Reader *reader, OpenField *open) 
                                  .term_count = (uint32_t)layout->term_count,
                                  .docs_with_terms = (uint32_t)layout->docs_with_terms,
                                  .total_frequency = layout->total_frequency};
-    return layout->shape <= SHAPE_NUMBER && layout->docs_with_value > 0 &&
+    return shape_is_sound(layout) && layout->docs_with_value > 0 &&
            layout->docs_with_value <= segment->docs && layout->docs_with_terms <= layout->docs_with_value &&
            layout->term_count <= MIN(segment->file->body.length, UINT32_MAX - 1) && column_is_sound(layout) &&
            numbers_place(segment->file, layout->values, &open->values) &&
