@@ -6,20 +6,8 @@ import pytest
 
 from support import holds_for, wait_for
 from support.failover import (CONFLICT, NO_REFRESH, assert_all_have, error_of, heal, isolate, log_end, numbered,
-                              sources_of, start, wait_health)
+                              send, sources_of, start, wait_health)
 from support.failover_gate import FRAME
-
-
-def send(node, method, path, body=None):
-    """Sends a request now, also to a paused node. The function returned waits for the reply's status."""
-    client = node.client()
-    client.connection.request(method, path, body, {"Content-Type": "application/json"})
-
-    def status():
-        with client:
-            return client.connection.getresponse().status
-
-    return status
 
 
 @pytest.mark.parametrize("fault", ["paused", "cut off"])

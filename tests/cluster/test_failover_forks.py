@@ -1,10 +1,11 @@
 """Histories that part: a forced promotion, and a primary that comes back with less than it had."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import nrtctl, wait_for
+from support import holds_for, nrtctl, wait_for
 from support.failover import (assert_all_have, heal, kill, members_of, numbered, refused_promotion, sources_of, start,
                               wait_green, wait_health, wait_primary, wait_trimmed)
 from support.failover_gate import FRAME
@@ -77,6 +78,21 @@ def test_a_replica_killed_while_it_drops_its_fork_still_follows(cluster):
     assert_all_have(cluster, [c.start(), b], kept)
     load_salvage(b, into=c)
     assert sources_of(c).items() >= cut_off.items()
+
+
+def test_a_forced_primary_opens_only_when_a_majority_of_its_new_list_has_its_label(cluster):
+    """Else the member without it could still be promoted under the old list."""
+    a, b, c = start(cluster, gated=True)
+    a.kill()
+    label = b.proxy.withhold(FRAME.RECORD)
+    with ThreadPoolExecutor() as pool:
+        promotion = pool.submit(cluster.promote, b, c, to=b, force=True)
+        label.wait()
+        assert (members_of(b), b.status()["min_copies"]) == ({b.address, c.address}, 1)
+        holds_for(lambda: b.status()["health"] == "red" and not promotion.done(), "it takes no writes", 0.3)
+        heal(b)
+    promotion.result().put("docs", 0, {"n": 0})
+    assert_all_have(cluster, [b, c], numbered(0, 1))
 
 
 def test_a_primary_that_still_runs_gives_way_to_a_forced_one(cluster):

@@ -122,6 +122,20 @@ def test_a_primary_that_dies_while_forgetting_leaves_one_side_able_to_lead(clust
     assert_all_have(cluster, leaders, numbered(0, 6))
 
 
+def test_a_promotion_that_finds_a_half_made_removal_needs_the_old_list_too(cluster):
+    a, b, c, d = start(cluster, 4, gated=True)
+    a.bulk("docs", numbered(0, 5))
+    lose(a, d)
+    a.proxy.withhold(FRAME.PROGRESS)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(nrtctl, "forget", d.address, a.url)
+        wait_for(lambda: members_of(b) == addresses(a, b, c), "a replica to log the new list")
+        a.kill()
+    heal(a)
+    assert "3 of the 4 members" in refused_promotion(b, c)
+    assert_all_have(cluster, [cluster.promote(b, c, d.start(), to=b), c, d], numbered(0, 5))
+
+
 def test_forgetting_the_dead_lets_a_shrunken_cluster_survive_another_loss(cluster):
     a, b, c, d, e = start(cluster, 5)
     a.bulk("docs", numbered(0, 5))

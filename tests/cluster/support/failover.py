@@ -125,5 +125,17 @@ def assert_all_have(cluster, nodes, documents, index="docs"):
         assert sources_of(node, index) == documents, node
 
 
+def send(node, method, path, body=None):
+    """Sends a request now, also to a paused node. The function returned waits for the reply's status."""
+    client = node.client()
+    client.connection.request(method, path, body, {"Content-Type": "application/json"})
+
+    def status():
+        with client:
+            return client.connection.getresponse().status
+
+    return status
+
+
 def error_of(reply):
     return reply.status, reply.json.get("error", {}).get("type")
