@@ -15,3 +15,4 @@ endforeach
 subdir('sim')
 subdir('cluster')
 subdir('stress')
+test('mutations-apply', find_program('mutations/run'), args: '--check', suite: 'sim')

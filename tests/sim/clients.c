@@ -6,7 +6,8 @@
 #include "sim/model.h"
 
 enum {
-    CLIENTS = 4,
+    CLIENTS = 6,
+    READERS = 2, /* the first clients only get */
     ITEMS_MAX = 3
 };
 
@@ -16,6 +17,7 @@ static const char *const index_names[] = {"a", "b", "passing"};
 typedef struct {
     Clients *clients;
     Machine *machine; /* the last that it asked, or was sent to */
+    Machine *next;    /* where it has been told to go */
     Request *request;
     uint64_t values[ITEMS_MAX];
     Position began; /* the model's end then */
@@ -185,6 +187,8 @@ static RequestKind pick_kind(const Client *client) {
     static const RequestKind rare[] = {REQUEST_REFRESH, REQUEST_FLUSH, REQUEST_FORCE_MERGE,
                                        REQUEST_PUT_SETTINGS, REQUEST_DELETE_INDEX};
     World *world = client->clients->world;
+    if (client < client->clients->all + READERS)
+        return REQUEST_GET;
     if (!model_index(world->model, index_names[client->index]) && !world->forced &&
         !(client->index == 2 && world_chance(world, 2)))
         return REQUEST_CREATE_INDEX;
@@ -225,7 +229,7 @@ static void begin_request(World *world, void *context, uint64_t argument UNUSED)
     /* It stays with a node that answers, which is how a deposed primary keeps its clients. */
     if (!client->machine || !client->machine->node || world_chance(world, 30))
         client->machine = &world->machines[world_below(world, world->machine_count)];
-    Machine *machine = client->machine;
+    Machine *machine = client->machine = TAKE(client->next) ?: client->machine;
     if (!machine->node) {
         world_after(world, 20, begin_request, client, 0);
         return;
@@ -257,6 +261,11 @@ Clients *clients_start(World *world) {
         world_after(world, world_below(world, 500), begin_request, &clients->all[i], 0);
     }
     return clients;
+}
+
+void clients_send_writers_to(Clients *clients, Machine *machine) {
+    for (size_t i = READERS; i < CLIENTS; i++)
+        clients->all[i].next = machine;
 }
 
 void clients_stop(Clients *clients) {

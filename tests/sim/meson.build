@@ -1,3 +1,8 @@
 sim = executable('sim', files('clients.c', 'disk.c', 'machine.c', 'main.c', 'model.c', 'nemesis.c', 'network.c',
                               'operator.c', 'run.c', 'world.c'),
                  include_directories: test_includes, dependencies: core)
+
+sanitized = get_option('b_sanitize') != 'none'
+test('sim', sim, args: ['--count', sanitized ? '150' : '2500'], suite: 'sim', timeout: 900)
+test('sim-repeats', sim, args: ['--seed', '1000001', '--count', sanitized ? '10' : '100', '--twice'],
+     suite: 'sim', timeout: 900)

@@ -1,5 +1,6 @@
 #include "sim/nemesis.h"
 
+#include "sim/clients.h"
 #include "sim/operator.h"
 
 struct Nemesis {
@@ -109,6 +110,21 @@ static void promote_past_primary(World *world, Machine *machine) {
     Machine *primary = cluster_primary(world);
     if (primary)
         (world_chance(world, 3) ? pause_machine : partition)(world, primary);
+    if (world_chance(world, 2))
+        clients_send_writers_to(world->clients, machine);
+    operator_promote(machine, false);
+}
+
+/* The primary keeps its other replicas and its clients while a slow candidate fences. */
+static void promote_behind_primary(World *world, Machine *machine) {
+    const Machine *primary = cluster_primary(world);
+    if (!primary || primary == machine)
+        return;
+    world_trace(world, machine, "IS CUT OFF from %s", primary->address);
+    world->counts[COUNT_PARTITIONS]++;
+    world->cut_until[primary->number][machine->number] = world->cut_until[machine->number][primary->number] =
+        world->now + 2000 + a_while(world);
+    world->latency[machine->number] = world_below(world, 300);
     operator_promote(machine, false);
 }
 
@@ -210,6 +226,7 @@ static Fault *const faults[] = {
     fail_sync,
     promote,
     promote_past_primary,
+    promote_behind_primary,
     forget,
     wipe,
     flip_on_disk,
