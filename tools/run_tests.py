@@ -54,7 +54,7 @@ BUILDS = [
 
 def compile_build(build: Build, werror: bool, in_background: bool) -> bool:
     """Builds no more than its suites need."""
-    command = [*(["nice", "-n19"] * in_background), "tools/build", build.folder]
+    command = [*(["nice", "-n8"] * in_background), "tools/build", build.folder]
 
     def run(*words: str) -> bool:
         if not in_background:
@@ -145,7 +145,7 @@ def main() -> int:
     builds = [build for build in BUILDS[: 1 if options.no_sanitizers else None] if wanted & set(build.suites)]
 
     total: Tally = Counter()
-    # The sanitizers' builds are made at the lowest priority, in the time that the first tests spend waiting.
+    # The sanitizers' builds are made at a low priority, in the time that the first tests spend waiting.
     with ThreadPoolExecutor(1) as builder:
         compiling = [builder.submit(compile_build, build, options.werror, build != builds[0]) for build in builds]
         for build, compiled in zip(builds, compiling):
