@@ -8,14 +8,18 @@ enum {
 };
 #define TAIL_BYTES (4 * MIB)
 
+static void caller_free(Caller *caller) {
+    message_free(caller->peer);
+    free(caller);
+}
+
 static void forget(Caller *caller) {
     Node *node = caller->node;
     size_t at = 0;
     while (node->callers.items[at] != caller)
         at++;
     VEC_REMOVE(node->callers, at, 1);
-    message_free(caller->peer);
-    free(caller);
+    caller_free(caller);
 }
 
 static void hang_up(Caller *caller) {
@@ -61,6 +65,15 @@ static void turn_away(Node *node, Link *link, const Pb__Hello *hello) {
                                .routine = !node->waiting});
 }
 
+/* Terms are never given back, so one near the end of their range would stop promotions for good. */
+static Error *check_term(const Node *node, uint64_t term) {
+    uint64_t own = node->store->identity.term;
+    if (term > own && term - own > UINT32_MAX)
+        return error_new(ERROR_PROTOCOL, "term %" PRIu64 " is too far beyond this node's, %" PRIu64, term,
+                         own);
+    return NULL;
+}
+
 static void note_term(Node *node, const Pb__Hello *hello) {
     const Store *store = node->store;
     /* A forced promotion may have taken a term that another has too. It stands, under a later one. */
@@ -75,6 +88,7 @@ static Error *take_hello(Caller *caller, const Pb__Hello *hello) {
     Node *node = caller->node;
     Link *link = caller->link;
     TRY(wire_check_hello(node->store, hello));
+    TRY(check_term(node, hello->term));
     /* An empty node may have come to an address that some other cluster still lists. */
     if (hello->cluster_id && node->store->identity.cluster_id)
         note_term(node, hello);
@@ -148,6 +162,7 @@ static Error *take_frame(Caller *caller, const Frame *frame) {
         return error_new(ERROR_PROTOCOL, "it asks for more than it reads");
     switch (frame->type) {
     case FRAME_FENCE:
+        TRY(check_term(node, ((Pb__Fence *)message)->term));
         caller->fence = ((Pb__Fence *)message)->term;
         return NULL;
     case FRAME_FETCH_LOG:
@@ -200,7 +215,9 @@ void callers_step(Node *node) {
 }
 
 void callers_free(Node *node) {
-    while (node->callers.count > 0)
-        hang_up(node->callers.items[0]);
+    VEC_EACH (caller, node->callers) {
+        node->network->close(node->network, (*caller)->link);
+        caller_free(*caller);
+    }
     VEC_FREE(node->callers);
 }

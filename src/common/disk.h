@@ -35,8 +35,9 @@ struct Disk {
     void (*unmap)(Disk *disk, const uint8_t *address, size_t length);
     Error *(*rename)(Disk *disk, const char *from, const char *to);
     Error *(*remove)(Disk *disk, const char *path);
-    /* Succeeds if the folder exists. From one thread at a time. */
-    Error *(*make_folder)(Disk *disk, const char *path);
+    /* Succeeds if the folder exists. From one thread at a time. `lasting` says that nobody removes it while
+     * the node runs, so it may be kept open. */
+    Error *(*make_folder)(Disk *disk, const char *path, bool lasting);
     Error *(*sync_folder)(Disk *disk, const char *path);
     /* Adds the names in a folder, sorted. */
     Error *(*list)(Disk *disk, const char *path, Names *names);

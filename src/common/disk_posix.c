@@ -16,8 +16,7 @@ enum {
 typedef struct {
     Disk disk;
     int root; /* the folder, which also carries the lock */
-    /* Those that `make_folder` has seen stay open, so that syncing one cannot fail for want of a descriptor.
-     */
+    /* The lasting ones stay open, so that syncing one cannot fail for want of a descriptor. */
     struct {
         char *path;
         int descriptor;
@@ -108,7 +107,9 @@ static Error *posix_map(Disk *disk UNUSED, int handle, size_t length, const uint
     void *mapped = mmap((void *)*address, length, PROT_READ, flags, handle, 0);
     if (mapped == MAP_FAILED) // NOLINT(performance-no-int-to-ptr)
         return error_from_errno(errno, "mmap");
-    *address = mapped;
+    /* A replacement keeps its address, which other threads are reading. */
+    if (!*address)
+        *address = mapped;
     return NULL;
 }
 
@@ -139,12 +140,12 @@ static Error *open_folder(int base, const char *path, int *folder) {
     return *folder < 0 ? error_from_errno(errno, "open folder %s", path) : NULL;
 }
 
-static Error *posix_make_folder(Disk *disk, const char *path) {
+static Error *posix_make_folder(Disk *disk, const char *path, bool lasting) {
     PosixDisk *posix = (PosixDisk *)disk;
     if (mkdirat(posix->root, path, 0750) < 0 && errno != EEXIST)
         return error_from_errno(errno, "create folder %s", path);
     size_t count = posix->folder_count;
-    if (kept_folder(disk, path) >= 0 || count == FOLDERS_MAX)
+    if (!lasting || kept_folder(disk, path) >= 0 || count == FOLDERS_MAX)
         return NULL;
     TRY(open_folder(posix->root, path, &posix->folders[count].descriptor));
     posix->folders[count].path = xstrdup(path);

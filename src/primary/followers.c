@@ -57,11 +57,11 @@ static void drop(Follower *follower, Error *why) {
     error_free(why);
 }
 
+/* Leaves its slot to the caller. */
 static void follower_free(Follower *follower) {
     Primary *primary = follower->primary;
     if (follower->link)
         primary->network->close(primary->network, follower->link);
-    primary->followers.items[follower->slot] = NULL;
     log_cursor_free(&follower->cursor);
     message_free(follower->node);
     free(follower);
@@ -194,7 +194,7 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello) {
         return;
     }
     if (before)
-        follower_free(before);
+        follower_free(TAKE(primary->followers.items[before->slot]));
     size_t slot = free_slot(primary);
     if (slot >= FOLLOWERS_MAX) {
         wire_refuse(primary->network, link,
@@ -301,7 +301,7 @@ void followers_step(Primary *primary) {
         Follower *follower = *slot;
         if (follower && !follower->link &&
             !member_list_find(store_membership(primary->store)->now, follower->node->id))
-            follower_free(follower);
+            follower_free(TAKE(*slot));
     }
     EACH_CONNECTED (follower, primary) {
         Error *error = check_limits(follower) ?: send_from_disk(follower);

@@ -191,7 +191,8 @@ static void step_follower(Follower *follower, bool stalled) {
                                   has_copies_without(primary, follower)))
             leave(follower, "it missed the deadline for a refresh");
     }
-    while (follower->sync != SYNC_IN && primary->open &&
+    /* Until the primary shows what it has replayed, catching up with it proves nothing. */
+    while (follower->sync != SYNC_IN && primary->current &&
            primary->now - follower->last_heard <= NEARLY_CURRENT_MS && meets_targets(follower)) {
         if (follower->sync == SYNC_JOINING) {
             set_sync(follower, SYNC_IN);

@@ -30,6 +30,7 @@ void channel_close(Channel *channel) {
 }
 
 static Position staged_reach(const Staged *staged) {
+    ASSERT(staged->view || staged->catalog);
     return staged->view ? checkpoint_reach(staged->view->checkpoint) : staged->catalog->position;
 }
 

@@ -27,7 +27,7 @@ Salvage *salvage_new(Runtime *runtime) {
 static Error *write_pending(Salvage *salvage) {
     Disk *disk = salvage->runtime->disk;
     if (salvage->handle < 0) {
-        TRY(disk->make_folder(disk, FOLDER));
+        TRY(disk->make_folder(disk, FOLDER, false));
         TRY(disk->open(disk, salvage->path, DISK_CREATE, &salvage->handle));
     }
     TRY(disk->write(disk, salvage->handle, salvage->written, buffer_slice(&salvage->pending)));

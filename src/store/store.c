@@ -38,7 +38,7 @@ static uint64_t new_id(Runtime *runtime) {
 
 static Error *expect_empty(Disk *disk, const char *folder) {
     AUTO_NAMES names = {0};
-    TRY(disk->make_folder(disk, folder));
+    TRY(disk->make_folder(disk, folder, true));
     TRY(disk->list(disk, folder, &names));
     if (names.count > 0)
         return error_new(ERROR_DAMAGED, "the folder has data in \"%s\", but its file \"node\" is missing",
@@ -70,8 +70,8 @@ static Error *load_identity(Store *store) {
         return error_new(ERROR_ILLEGAL_ARGUMENT,
                          "--search-only cannot be used on the folder of a node that keeps a "
                          "log: forget that node, and start from an empty folder");
-    TRY(disk->make_folder(disk, FILE_FOLDER));
-    TRY(disk->make_folder(disk, TRANSLOG_FOLDER));
+    TRY(disk->make_folder(disk, FILE_FOLDER, true));
+    TRY(disk->make_folder(disk, TRANSLOG_FOLDER, true));
     /* A killed process may have renamed "node" or "commit" without syncing, and both are relied on now. */
     TRY(disk->sync_folder(disk, "."));
     return flawed ? store_set_identity(store, &store->identity) : NULL;

@@ -32,6 +32,8 @@ struct Clients {
     Millis pace;
     char *settings;
     bool stopped;
+    Machine *writers_node; /* where the writers must go, for a time */
+    Millis writers_until;
 };
 
 static void begin_request(World *world, void *context, uint64_t argument);
@@ -77,6 +79,7 @@ static const Version *find_witness(const Client *client, const ModelIndex *index
 static void check_everyone_shows(const Client *client, const ModelIndex *index, Position position) {
     World *world = client->clients->world;
     const Primary *primary = client->machine->node->primary;
+    model_note_refresh(world->model, client->machine, index->id, position);
     for (unsigned i = 0; primary && i < world->machine_count; i++) {
         const Node *node = world->machines[i].node;
         const Follower *follower = node ? follower_by_id(primary, node_id(node)) : NULL;
@@ -229,7 +232,9 @@ static void begin_request(World *world, void *context, uint64_t argument UNUSED)
     /* It stays with a node that answers, which is how a deposed primary keeps its clients. */
     if (!client->machine || !client->machine->node || world_chance(world, 30))
         client->machine = &world->machines[world_below(world, world->machine_count)];
-    Machine *machine = client->machine = TAKE(client->next) ?: client->machine;
+    if (client >= client->clients->all + READERS && world->now < client->clients->writers_until)
+        client->machine = client->clients->writers_node;
+    Machine *machine = client->machine;
     if (!machine->node) {
         world_after(world, 20, begin_request, client, 0);
         return;
@@ -264,8 +269,8 @@ Clients *clients_start(World *world) {
 }
 
 void clients_send_writers_to(Clients *clients, Machine *machine) {
-    for (size_t i = READERS; i < CLIENTS; i++)
-        clients->all[i].next = machine;
+    clients->writers_node = machine;
+    clients->writers_until = clients->world->now + 2000;
 }
 
 void clients_stop(Clients *clients) {

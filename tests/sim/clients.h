@@ -6,7 +6,7 @@
 typedef struct Clients Clients;
 
 Clients *clients_start(World *world);
-/* From their next request on. The readers stay where they are. */
+/* For the next seconds. The readers stay where they are. */
 void clients_send_writers_to(Clients *clients, Machine *machine);
 void clients_stop(Clients *clients);
 bool clients_are_idle(const Clients *clients);

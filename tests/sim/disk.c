@@ -264,7 +264,7 @@ static Error *sim_rename(Disk *seam, const char *from, const char *to) {
     return error;
 }
 
-static Error *sim_make_folder(Disk *seam, const char *path) {
+static Error *sim_make_folder(Disk *seam, const char *path, bool lasting UNUSED) {
     SimDisk *disk = (SimDisk *)seam;
     if (look_up(disk, path))
         return NULL;

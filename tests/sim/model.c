@@ -5,11 +5,18 @@
 #include "common/json_in.h"
 #include "common/map.h"
 #include "search/search.h"
+#include "sim/operator.h"
+
+typedef struct {
+    uint64_t index_id, term;
+    Position position;
+} Refresh;
 
 /* What has been checked of one running node. */
 typedef struct {
     Position compared;
     Views views;
+    Refresh owed; /* the last from before it started, until it shows that */
 } Watch;
 
 typedef enum {
@@ -27,6 +34,7 @@ struct Model {
     Arena arena;
     Map facts; /* each is stated once, and must stay so */
     json_t *query;
+    Refresh last_refresh;
 };
 
 Model *model_new(World *world) {
@@ -228,10 +236,26 @@ static void check_new_view(Model *model, const Machine *machine, View *view, con
                    before->checkpoint->position, view->checkpoint->position);
 }
 
+void model_note_refresh(Model *model, const Machine *machine, uint64_t index_id, Position position) {
+    model->last_refresh = (Refresh){index_id, machine->node->store->identity.term, position};
+}
+
+static void check_health(Model *model, const Machine *machine) {
+    const Store *store = machine->node->store;
+    Refresh *owed = &model->watches[machine->number].owed;
+    const View *view = snapshot_find(&store->shown, owed->index_id);
+    if (!owed->index_id || model->world->forced || (view && view->checkpoint->position >= owed->position))
+        *owed = (Refresh){0};
+    else if (store->identity.term >= owed->term && machine_health(machine).level == HEALTH_GREEN)
+        world_fail(model->world, "a restarted node is not green until it has caught up",
+                   "%s lacks position %" PRIu64, machine->address, owed->position);
+}
+
 void model_check(Model *model, Machine *machine) {
     const Store *store = machine->node->store;
     Views *seen = &model->watches[machine->number].views;
     model_learn(model, machine);
+    check_health(model, machine);
     if (machine->node->primary && !model->world->forced) {
         Label label = history_last_label(&store->history);
         if (!stays_true(model, slice_of(&label.term, sizeof label.term), store->self.id))
@@ -260,5 +284,5 @@ void model_check(Model *model, Machine *machine) {
 
 void model_forget(Model *model, const Machine *machine) {
     views_free(&model->watches[machine->number].views);
-    model->watches[machine->number].compared = 0;
+    model->watches[machine->number] = (Watch){.owed = model->last_refresh};
 }

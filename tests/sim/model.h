@@ -37,6 +37,9 @@ void model_check(Model *model, Machine *machine);
 /* The node is going down. */
 void model_forget(Model *model, const Machine *machine);
 
+/* A refresh has returned, from this node, for the index up to this position. */
+void model_note_refresh(Model *model, const Machine *machine, uint64_t index_id, Position position);
+
 Position model_end(const Model *model);
 /* The index of this name, unless it has been deleted. */
 const ModelIndex *model_index(const Model *model, const char *name);

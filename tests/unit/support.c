@@ -42,7 +42,7 @@ TestRuntime *test_runtime_new(uint64_t seed) {
                               .random = test_random,
                               .submit = test_submit};
     ASSERT_OK(disk_posix_open(test->folder, false, &test->runtime.disk));
-    ASSERT_OK(test->runtime.disk->make_folder(test->runtime.disk, FILE_FOLDER));
+    ASSERT_OK(test->runtime.disk->make_folder(test->runtime.disk, FILE_FOLDER, true));
     return test;
 }
 

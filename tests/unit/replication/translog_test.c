@@ -13,7 +13,7 @@ static Slice body_of(Position position, uint8_t bytes[BODY_SIZE]) {
 }
 
 static Translog *open_log(TestRuntime *test, Position base, LogTail *tail) {
-    ASSERT_OK(test->runtime.disk->make_folder(test->runtime.disk, TRANSLOG_FOLDER));
+    ASSERT_OK(test->runtime.disk->make_folder(test->runtime.disk, TRANSLOG_FOLDER, true));
     AUTO_SCAN scan = {.base = base};
     ASSERT_OK(log_scan(test->runtime.disk, &scan));
     Translog *log = NULL;
