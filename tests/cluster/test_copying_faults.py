@@ -153,6 +153,7 @@ def test_a_copy_that_fails_at_any_stage_succeeds_on_the_retry(cluster, failure):
     books.add_tome(primary, 10)
     books.wait_until_alike(primary, replica, 11)
     assert struck and folders.files(replica) == folders.files(primary)
+    assert ("checksum mismatch" in replica.log()) == (harm is alter_a_byte) and "damaged" not in replica.log()
     for name in folders.files(primary):
         assert folders.segment_path(replica, name).read_bytes() == folders.segment_path(primary, name).read_bytes()
 

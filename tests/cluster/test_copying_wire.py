@@ -158,20 +158,17 @@ def test_a_replica_gives_signs_of_life_while_a_large_record_trickles_in(cluster)
 def test_a_replica_holds_a_limited_number_of_bytes_of_announcements(cluster):
     primary, replica, tap = start_tapped(cluster, "--search-only")
     lacking = [{"file": {"name": "t1_0.seg", "length": 1000}}]
-    flooded = []
-
-    def flood_once(frame):
-        if frame.type != "heartbeat" or flooded:
-            return
-        flooded.append(frame)
-        with contextlib.suppress(OSError):
-            for index in range(1, 20):
-                checkpoint = {"index_id": index, "index_name": "flood", "mapping": " " * 15_000_000,
-                              "position": 10 ** 9, "segments": lacking}
-                frame.connection.client.sendall(make_frame("announcement", checkpoint=checkpoint).encode())
-
-    tap.tamper(flood_once)
+    connection = tap.delivered("welcome")[-1].connection
+    tap.stall(lambda frame: frame.connection is connection and frame.type == "heartbeat")
+    tap.wait_for_stall()
+    flood = make_frame("announcement", checkpoint={"index_name": "flood", "mapping": " " * 15_000_000,
+                                                   "position": 10 ** 9, "segments": lacking})
+    with contextlib.suppress(OSError):
+        for index in range(1, 19):
+            flood.message.checkpoint.index_id = index
+            connection.client.sendall(flood.encode())
     wait_for(lambda: "wait to be shown" in replica.log(), "it to refuse them")
+    tap.release()
     books.create(primary)
     books.add(primary, 0, 10)
     books.wait_until_alike(primary, replica, 10)
