@@ -15,6 +15,14 @@ Slice segment_id_bytes(const Segment *segment, uint32_t doc) {
     return slice_of(bytes, bytes ? length : 0);
 }
 
+/* The offset is not checked, as nothing is read from it. */
+void segment_prefetch_id(const Segment *segment, uint32_t doc) {
+    if (doc >= segment->id_starts.count)
+        return;
+    uint64_t offset = segment->layout.id_bytes + (uint64_t)numbers_get(&segment->id_starts, doc);
+    __builtin_prefetch(segment->file->body.data + MIN(offset, segment->file->body.length));
+}
+
 void segment_id(const Segment *segment, uint32_t doc, Buffer *id) {
     ASSERT(doc < segment->docs);
     buffer_append_slice(id, segment_id_bytes(segment, doc));

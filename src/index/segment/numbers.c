@@ -69,7 +69,8 @@ uint32_t numbers_decode_small(const Numbers *numbers, uint64_t block, uint32_t m
         memset(values, 0, NUMBERS_BLOCK * sizeof *values);
     if (bits)
         packing_best()->unpack(bits, header.place & 0xff, count, (uint32_t)header.min, values);
-    for (uint32_t i = 0; i < NUMBERS_BLOCK; i++)
+    bool may_exceed = bits && (uint32_t)header.min + (1ULL << (header.place & 0xff)) - 1 > most;
+    for (uint32_t i = 0; may_exceed && i < NUMBERS_BLOCK; i++)
         values[i] = MIN(values[i], most);
     return count;
 }

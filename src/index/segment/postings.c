@@ -105,6 +105,48 @@ void postings_enter(Postings *postings, uint32_t block) {
     }
 }
 
+/* GCC drops calls to a function that does nothing but prefetch, unless it has inlined them first. */
+static inline __attribute__((always_inline)) void prefetch_lines(const uint8_t *start, size_t lines) {
+    for (size_t line = 0; line < lines; line++)
+        __builtin_prefetch(start + 64 * line);
+    __asm__ volatile("");
+}
+
+void postings_prefetch(const Postings *postings, uint32_t block) {
+    if (postings->data_ends)
+        prefetch_lines(
+            postings->data + MIN(block ? postings->data_ends[block - 1] : 0, postings->data_length), 3);
+}
+
+void postings_prefetch_positions(const Postings *postings, uint32_t block) {
+    uint64_t offset = postings->position_ends && block ? postings->position_ends[block - 1] : 0;
+    prefetch_lines(postings->positions + MIN(offset, postings->info.positions_length), 5);
+}
+
+/* It stops at nonsense too, which postings_enter will report. */
+uint32_t postings_fill_bitsets(const Postings *postings, uint32_t block, uint32_t first, uint32_t count,
+                               uint64_t *words) {
+    if (!postings->data_ends || block >= postings->block_count)
+        return block;
+    const uint8_t *data = postings->data;
+    uint64_t start = block > 0 ? postings->data_ends[block - 1] : 0, length = postings->data_length;
+    uint32_t word = block > 0 ? (postings->last_docs[block - 1] + 1) / 64 : 0;
+    uint64_t end_doc = MIN(((uint64_t)first + count) * 64, postings->segment_docs);
+    for (uint32_t blocks = postings->block_count; block < blocks && word >= first; block++) {
+        uint64_t end = postings->data_ends[block], last = postings->last_docs[block];
+        uint64_t size = (last / 64 - word + 1) * 8;
+        if (last >= end_doc || last / 64 < word || end > length || start + size >= end ||
+            data[start] != BITSET_BLOCK || load_u64(data + end - 8) >> last % 64 != 1)
+            break;
+        uint64_t *into = words + (word - first);
+        for (const uint8_t *at = data + end - size; at < data + end; at += 8)
+            *into++ |= load_u64(at);
+        start = end;
+        word = (uint32_t)((last + 1) / 64);
+    }
+    return block;
+}
+
 static bool open_single(Postings *postings) {
     postings->block = 0;
     postings->count = 1;

@@ -64,9 +64,18 @@ uint32_t postings_find_block(const Postings *postings, uint32_t near, uint32_t d
 /* `block` is below `block_count`. Entering the current block again costs nothing. */
 void postings_enter(Postings *postings, uint32_t block);
 
+/* Hints that the block will be entered soon, and that its positions will be read. */
+void postings_prefetch(const Postings *postings, uint32_t block);
+void postings_prefetch_positions(const Postings *postings, uint32_t block);
+
 static inline uint64_t postings_word(const Postings *postings, uint32_t index) {
     return load_u64(postings->doc_bits + (size_t)index * 8);
 }
+
+/* Sets the documents of the blocks from `block` on in `count` words, of which the first stands for those
+ * from 64 * `first`, for as long as they are bitsets that lie wholly there. Returns the block it stops at. */
+uint32_t postings_fill_bitsets(const Postings *postings, uint32_t block, uint32_t first, uint32_t count,
+                               uint64_t *words);
 
 void postings_decode_docs(Postings *postings);
 void postings_decode_frequencies(Postings *postings);

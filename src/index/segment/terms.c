@@ -115,6 +115,20 @@ bool terms_find(const SegmentField *field, Slice term, TermInfo *info) {
     return false;
 }
 
+void terms_prefetch(const SegmentField *field, Slice term) {
+    TermIndex index;
+    if (!index_open(field, &index))
+        return;
+    uint64_t prefix = term_prefix(term);
+    uint32_t block = 0;
+    for (uint32_t count = index.count; count > 1; count -= count / 2)
+        block += index.prefixes[block + count / 2] <= prefix ? count / 2 : 0;
+    const uint8_t *start = index.file->body.data + MIN(index.offsets[block], index.file->body.length);
+    __builtin_prefetch(&index.lengths[block]);
+    for (size_t line = 0; line < 4; line++)
+        __builtin_prefetch(start + 64 * line);
+}
+
 void term_cursor_free(TermCursor *cursor) {
     buffer_free(&cursor->text);
 }

@@ -15,6 +15,9 @@ typedef struct {
 /* Allocates nothing. Any thread. */
 bool terms_find(const SegmentField *field, Slice term, TermInfo *info);
 
+/* A hint that terms_find will follow. Given for many segments first, it lets their cache misses overlap. */
+void terms_prefetch(const SegmentField *field, Slice term);
+
 /* One thread at a time: `AUTO_TERM_CURSOR cursor = term_cursor(field);` stands before the first term. */
 typedef struct {
     Slice term; /* this and `info` hold after a move that returned true, until the next move */
