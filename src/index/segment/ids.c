@@ -19,7 +19,8 @@ Slice segment_id_bytes(const Segment *segment, uint32_t doc) {
 void segment_prefetch_id(const Segment *segment, uint32_t doc) {
     if (doc >= segment->id_starts.count)
         return;
-    uint64_t offset = segment->layout.id_bytes + (uint64_t)numbers_get(&segment->id_starts, doc);
+    uint64_t offset = segment->layout.id_bytes + doc * segment->layout.id_usual_length +
+                      (uint64_t)numbers_get(&segment->id_starts, doc);
     __builtin_prefetch(segment->file->body.data + MIN(offset, segment->file->body.length));
 }
 

@@ -26,7 +26,8 @@ uint64_t id_hash(Slice id);
 /* The document with this id, or NO_DOC; of several, the one with the highest _seq_no. The others were
  * replaced before the segment was written, and are deleted in every view. */
 uint32_t segment_find_id(const Segment *segment, Slice id, uint64_t hash);
-/* A hint that segment_id will follow. */
+/* Hints that segment_id, or segment_source, will follow. */
+void segment_prefetch_source(const Segment *segment, uint32_t doc);
 void segment_prefetch_id(const Segment *segment, uint32_t doc);
 /* Both append. */
 void segment_id(const Segment *segment, uint32_t doc, Buffer *id);

@@ -1,6 +1,11 @@
 /* Reads _source out of its blocks. */
 #include "index/segment/decompressor.h"
 
+enum {
+    CACHE_LINE = 64,
+    PREFETCH_MAX = 1024,
+};
+
 const DictionaryEntry *source_dictionary_entry(const Segment *segment, uint64_t number) {
     if (number >= segment->layout.dictionary_count) {
         file_mark_damaged(segment->file);
@@ -51,6 +56,15 @@ static uint64_t block_number_of(const Segment *segment, uint32_t doc) {
     for (uint64_t count = MIN(firsts->count - number, (uint64_t)NUMBERS_BLOCK); count > 1; count -= count / 2)
         number += numbers_get(firsts, number + count / 2) <= doc ? count / 2 : 0;
     return MIN(number, segment->source_codings.count - 1);
+}
+
+/* The table is not checked, as nothing is read from where it leads. */
+void segment_prefetch_source(const Segment *segment, uint32_t doc) {
+    Slice body = segment->file->body;
+    uint64_t number = block_number_of(segment, doc), start = numbers_get(&segment->source_offsets, number);
+    uint64_t end = MIN((uint64_t)numbers_get(&segment->source_offsets, number + 1), body.length);
+    for (uint64_t at = start; at < end && at - start < PREFETCH_MAX; at += CACHE_LINE)
+        __builtin_prefetch(body.data + at);
 }
 
 void segment_source(const Segment *segment, uint32_t doc, Buffer *source) {

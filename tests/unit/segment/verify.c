@@ -61,6 +61,8 @@ static void verify_document(Verifier *verifier, uint32_t doc) {
     const ModelDoc *wanted = &verifier->expected->model->docs.items[doc];
     AUTO_BUFFER bytes = {0};
     begin_read(verifier);
+    segment_prefetch_id(segment, doc);
+    segment_prefetch_source(segment, doc);
     segment_id(segment, doc, &bytes);
     EXPECT(slice_equal(buffer_slice(&bytes), wanted->id));
 
