@@ -103,14 +103,21 @@ static Error *posix_sync(Disk *disk UNUSED, int handle) {
 }
 
 static Error *posix_map(Disk *disk UNUSED, int handle, size_t length, const uint8_t **address) {
-    int flags = (handle < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED) | (*address ? MAP_FIXED : 0);
-    void *mapped = mmap((void *)*address, length, PROT_READ, flags, handle, 0);
+    void *mapped =
+        mmap(NULL, length, PROT_READ, handle < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, handle, 0);
     if (mapped == MAP_FAILED) // NOLINT(performance-no-int-to-ptr)
         return error_from_errno(errno, "mmap");
-    /* A replacement keeps its address, which other threads are reading. */
-    if (!*address)
+    if (!*address) {
         *address = mapped;
-    return NULL;
+        return NULL;
+    }
+    /* Other threads are reading the old mapping. The kernel swaps the pages under them in one step, which
+     * ThreadSanitizer would take for a write if mmap did it. */
+    if (mremap(mapped, length, length, MREMAP_MAYMOVE | MREMAP_FIXED, *address) == *address)
+        return NULL;
+    Error *error = error_from_errno(errno, "mremap");
+    munmap(mapped, length);
+    return error;
 }
 
 static void posix_unmap(Disk *disk UNUSED, const uint8_t *address, size_t length) {

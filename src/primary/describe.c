@@ -32,6 +32,9 @@ void primary_health(const Primary *primary, Health *health) {
         if ((*index)->trouble)
             health_lower(health, HEALTH_RED, "index [%s] takes no writes: %s", index_name(*index),
                          (*index)->trouble->message);
+        else if (!(*index)->recovered)
+            health_lower(health, HEALTH_YELLOW, "index [%s] is being replayed from the log",
+                         index_name(*index));
     members_health(primary, health);
 }
 

@@ -91,6 +91,7 @@ static void open_writer(Index *index) {
 static Index *add_index(Primary *primary, View *view) {
     Index *index = NEW(Index);
     *index = (Index){primary, view->checkpoint->index.id, view_ref(view)};
+    index->recovered = primary->open;
     index->next_refresh = primary->now + view->settings.refresh_interval_ms;
     VEC_PUSH(primary->indices, index);
     return index;

@@ -72,6 +72,8 @@ typedef struct {
     bool withheld;      /* it has not been published */
     Position published; /* of the last that has */
     Millis damaged_since;
+    uint64_t recovery; /* the serial that first showed all that earlier labels logged */
+    bool recovered;    /* the in-sync set shows it */
     Channel channel;
 
     Writer *writer; /* NULL while there is trouble */

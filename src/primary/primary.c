@@ -78,15 +78,29 @@ static void open_when_acknowledged(Primary *primary) {
         index_open(*index);
 }
 
-static bool shows_inheritance(const Primary *primary) {
-    const Snapshot *shown = &primary->store->shown;
+/* An index that was in trouble at the start gets there later, when replicas are in sync already. */
+static void note_recovery(Index *index) {
+    Primary *primary = index->primary;
+    const View *view = snapshot_find(&primary->store->shown, index->id);
+    if (!index->recovery && view &&
+        view->checkpoint->position >= MIN(index->last_write, primary->label_position))
+        index->recovery = index->channel.shown;
+    index->recovered = index->recovery != 0;
+    EACH_CONNECTED (follower, primary)
+        if (follower->sync != SYNC_OUT && channel_track(&index->channel, follower)->shown < index->recovery)
+            index->recovered = false;
+}
+
+static void note_recoveries(Primary *primary) {
+    if (!primary->open)
+        return;
+    bool current = primary->store->shown.catalog->position >= primary->label_position;
     VEC_EACH (index, primary->indices) {
-        const View *view = snapshot_find(shown, (*index)->id);
-        if (!(*index)->trouble && (*index)->last_write > 0 &&
-            (!view || view->checkpoint->position < primary->label_position))
-            return false;
+        if (!(*index)->recovered)
+            note_recovery(*index);
+        current &= (*index)->recovered || (*index)->trouble;
     }
-    return shown->catalog->position >= primary->label_position;
+    primary->current |= current;
 }
 
 void primary_step(Primary *primary) {
@@ -111,7 +125,7 @@ void primary_step(Primary *primary) {
     indices_step(primary);
     pre_copy_step(primary);
     publish_step(primary);
-    primary->current = primary->current || (primary->open && shows_inheritance(primary));
+    note_recoveries(primary);
     flush_step(primary, tick);
     waiters_step(primary);
     followers_step(primary);

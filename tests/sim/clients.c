@@ -17,7 +17,6 @@ static const char *const index_names[] = {"a", "b", "passing"};
 typedef struct {
     Clients *clients;
     Machine *machine; /* the last that it asked, or was sent to */
-    Machine *next;    /* where it has been told to go */
     Request *request;
     uint64_t values[ITEMS_MAX];
     Position began; /* the model's end then */
