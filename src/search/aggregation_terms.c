@@ -13,6 +13,7 @@ typedef struct {
     const Field *field;
     TermCursor cursor; /* for keywords; without a field in the run of `missing` */
     size_t at;
+
 } Run;
 
 typedef struct {
@@ -164,7 +165,20 @@ static void load_text(const Terms *terms, Run *run, int64_t value) {
         run->cursor.term = (Slice){0};
 }
 
-static int compare_heads(const Terms *terms, const Run *a, const Run *b) {
+enum {
+    ABSTRACT_BYTES = 8
+};
+
+/* A text's first seven bytes, and then its length up to eight. These sort as the texts do, and only those of
+ * texts with eight bytes or more can tie where the texts differ. */
+static uint64_t abstract_of(Slice text) {
+    uint64_t abstract = MIN(text.length, ABSTRACT_BYTES);
+    for (size_t i = 0; i < MIN(text.length, ABSTRACT_BYTES - 1); i++)
+        abstract |= (uint64_t)text.data[i] << (56 - 8 * i);
+    return abstract;
+}
+
+static int compare_keys(const Terms *terms, const Run *a, const Run *b) {
     if (!has_numbers(terms))
         return slice_compare(a->cursor.term, b->cursor.term);
     int64_t left = a->counts.items[a->at].value, right = b->counts.items[b->at].value;
@@ -174,9 +188,21 @@ static int compare_heads(const Terms *terms, const Run *a, const Run *b) {
     return (left_real > right_real) - (left_real < right_real);
 }
 
+/* A run's present key. The abstracts of numbers all tie. */
+typedef struct {
+    uint64_t abstract;
+    Run *run;
+} Head;
+
+static inline int order_heads(const Terms *terms, const Head *a, const Head *b) {
+    if (a->abstract != b->abstract)
+        return a->abstract > b->abstract ? 1 : -1;
+    return (a->abstract & 0xff) < ABSTRACT_BYTES ? 0 : compare_keys(terms, a->run, b->run);
+}
+
 /* A heap's root ranks last, so this order is upside down. */
 static inline bool is_later_run(const void *left, const void *right, const void *terms) {
-    return compare_heads(terms, *(Run *const *)left, *(Run *const *)right) > 0;
+    return order_heads(terms, left, right) > 0;
 }
 
 static inline bool bucket_precedes(const void *left, const void *right, const void *context) {
@@ -187,48 +213,54 @@ static inline bool bucket_precedes(const void *left, const void *right, const vo
     return terms->by_key < 0 ? a->place > b->place : a->place < b->place;
 }
 
+#define HEAD_ORDER(terms) ((HeapOrder){sizeof(Head), is_later_run, terms})
+
 typedef struct {
-    Run **items; /* a heap, with the run of the lowest key at its root */
+    Head *items; /* a heap, with the lowest key at its root */
     size_t count;
 } Merge;
 
-/* Adds the run's present key to the heap, if it has one left. A run on its own needs no texts. */
-static void merge_enter(const Terms *terms, Merge *merge, Run *run) {
-    if (run->at == run->counts.count)
-        return;
-    if (!has_numbers(terms) && terms->runs.count > 1)
-        load_text(terms, run, run->counts.items[run->at].value);
-    heap_push(merge->items, merge->count++, &run, (HeapOrder){sizeof run, is_later_run, terms});
+/* A run on its own needs no texts. */
+static Head head_of(const Terms *terms, Run *run) {
+    if (has_numbers(terms) || terms->runs.count == 1)
+        return (Head){ABSTRACT_BYTES, run};
+    load_text(terms, run, run->counts.items[run->at].value);
+    return (Head){abstract_of(run->cursor.term), run};
 }
 
-static Run *merge_take(const Terms *terms, Merge *merge) {
-    Run *run = merge->items[0];
-    if (--merge->count)
-        heap_replace_root(merge->items, merge->count, &merge->items[merge->count],
-                          (HeapOrder){sizeof run, is_later_run, terms});
-    return run;
+/* Moves the run at the root to its next key, or drops it at its end. */
+static inline void merge_advance(const Terms *terms, Merge *merge) {
+    Run *run = merge->items->run;
+    Head next = ++run->at < run->counts.count ? head_of(terms, run) : merge->items[--merge->count];
+    heap_replace_root(merge->items, merge->count, &next, HEAD_ORDER(terms));
 }
 
 static Bucket merge_next(const Terms *terms, Merge *merge, size_t place) {
-    Run *first = merge_take(terms, merge);
-    ValueCount head = first->counts.items[first->at];
-    while (merge->count && compare_heads(terms, first, merge->items[0]) == 0) {
-        Run *run = merge_take(terms, merge);
-        head.docs += run->counts.items[run->at++].docs;
-        merge_enter(terms, merge, run);
+    Head first = merge->items[0];
+    ValueCount sum = first.run->counts.items[first.run->at];
+    /* The first run stands aside meanwhile, as it holds the key that the others are compared with. */
+    Head last = merge->items[--merge->count];
+    heap_replace_root(merge->items, merge->count, &last, HEAD_ORDER(terms));
+    while (merge->count && order_heads(terms, &first, merge->items) == 0) {
+        sum.docs += merge->items->run->counts.items[merge->items->run->at].docs;
+        merge_advance(terms, merge);
     }
-    first->at++;
-    merge_enter(terms, merge, first);
-    return (Bucket){head.docs, place, first, head.value};
+    if (++first.run->at < first.run->counts.count) {
+        Head next = head_of(terms, first.run);
+        heap_push(merge->items, merge->count++, &next, HEAD_ORDER(terms));
+    }
+    return (Bucket){sum.docs, place, first.run, sum.value};
 }
 
 /* Returns the number of buckets, `most` at most, and sums up the documents of all keys. */
 static size_t select_buckets(Terms *terms, Bucket *buckets, size_t most, uint64_t *all_docs) {
     const HeapOrder order = {sizeof(Bucket), bucket_precedes, terms};
-    AUTO_FREE Run **heap = xcalloc(terms->runs.count + 1, sizeof *heap);
+    AUTO_FREE Head *heap = xcalloc(terms->runs.count + 1, sizeof *heap);
     Merge merge = {heap};
-    VEC_EACH (run, terms->runs)
-        merge_enter(terms, &merge, run);
+    VEC_EACH (run, terms->runs) {
+        Head head = head_of(terms, run);
+        heap_push(heap, merge.count++, &head, HEAD_ORDER(terms));
+    }
     size_t count = 0;
     Bucket bucket;
     for (size_t place = 0; merge.count; place++) {

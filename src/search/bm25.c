@@ -23,6 +23,9 @@ const FieldScoring *field_scoring(const View *view, const Field *field, Arena *a
 
 TermScoring term_scoring(const View *view, const FieldScoring *field, Slice term, Arena *arena) {
     TermScoring scoring = {arena_alloc(arena, view->leaf_count * sizeof(TermInfo))};
+    for (size_t i = 0; view->leaf_count > 1 && i < view->leaf_count; i++)
+        if (field->in_leaf[i])
+            terms_prefetch(field->in_leaf[i], term);
     for (size_t i = 0; i < view->leaf_count; i++) {
         if (!field->in_leaf[i] || !terms_find(field->in_leaf[i], term, &scoring.in_leaf[i]))
             scoring.in_leaf[i].doc_count = 0;

@@ -30,11 +30,11 @@ static size_t locate_in_bitset(const Postings *postings, const uint32_t *docs, u
     return shared_locate_in_bitset(postings, docs, from, to, places, indexes);
 }
 
-static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
+static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t base,
                                  uint32_t *places) {
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i++) {
-        places[kept] = i;
+        places[kept] = base + i;
         kept += frequencies[i] >= least;
     }
     return kept;
@@ -46,6 +46,15 @@ static size_t select_scores(const double *scores, size_t count, double least, ui
         places[kept] = i;
         kept += scores[i] >= least;
     }
+    return kept;
+}
+
+static size_t select_values(const uint32_t *values, const uint64_t *words, uint32_t count, uint32_t most,
+                            uint32_t *selected) {
+    size_t kept = 0;
+    for (uint32_t word = 0; word < count; word++, values += 64)
+        for (uint64_t bits = words[word]; bits; bits &= bits - 1)
+            selected[kept++] = MIN(values[__builtin_ctzll(bits)], most);
     return kept;
 }
 
@@ -84,8 +93,8 @@ static unsigned reaching_pairs(const Impacts *impacts, float average_length, flo
 }
 
 static const Kernels KERNELS_PORTABLE = {
-    "portable",         count_bits,    list_bits, locate_in_list, locate_in_bitset,
-    select_frequencies, select_scores, score,     peaks,          reaching_pairs};
+    "portable",    count_bits,    list_bits, locate_in_list, locate_in_bitset, select_frequencies,
+    select_scores, select_values, score,     peaks,          reaching_pairs};
 
 const Kernels *kernels_at(size_t level) {
 #if defined(__x86_64__)

@@ -35,9 +35,14 @@ typedef struct Kernels {
     size_t (*locate_in_bitset)(const Postings *postings, const uint32_t *docs, uint32_t from, uint32_t to,
                                uint32_t *places, uint32_t *indexes);
 
-    /* Both list the places of the elements that are at least `least`. */
-    size_t (*select_frequencies)(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t *places);
+    /* Both list the places of the elements that are at least `least`; the first adds `base` to them. */
+    size_t (*select_frequencies)(const uint32_t *frequencies, size_t count, uint32_t least, uint32_t base,
+                                 uint32_t *places);
     size_t (*select_scores)(const double *scores, size_t count, double least, uint32_t *places);
+
+    /* Lists the values whose bit is set in `count` words, each lowered to `most` if it is above. */
+    size_t (*select_values)(const uint32_t *values, const uint64_t *words, uint32_t count, uint32_t most,
+                            uint32_t *selected);
 
     /* bm25_score of each document. */
     void (*score)(const Scorer *scorer, const uint32_t *docs, const uint32_t *frequencies, size_t count,

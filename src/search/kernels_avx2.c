@@ -53,23 +53,28 @@ AVX2 static size_t locate_in_bitset(const Postings *postings, const uint32_t *do
     return shared_locate_in_bitset(postings, docs, from, to, places, indexes);
 }
 
+/* The places of those of eight bits that are set, from the first lane on. */
+AVX2 KERNEL_INLINE __m256i places_of(unsigned bits) {
+    uint64_t bytes = _pext_u64(0x0706050403020100, _pdep_u64(bits, 0x0101010101010101) * 0xff);
+    return _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((long long)bytes));
+}
+
 /* Appends base + the place of each of eight bits that lies before `count`. */
 AVX2 KERNEL_INLINE size_t append_places(unsigned bits, uint32_t base, size_t count, uint32_t *places) {
     bits = _bzhi_u32(bits, (unsigned)MIN(count - base, 8));
-    uint64_t bytes = _pext_u64(0x0706050403020100, _pdep_u64(bits, 0x0101010101010101) * 0xff);
-    __m256i lanes = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((long long)bytes));
+    __m256i lanes = places_of(bits);
     _mm256_storeu_si256((__m256i *)places, _mm256_add_epi32(lanes, _mm256_set1_epi32((int)base)));
     return (size_t)__builtin_popcount(bits);
 }
 
 AVX2 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
-                                      uint32_t *places) {
+                                      uint32_t base, uint32_t *places) {
     __m256i bar = _mm256_set1_epi32((int)least);
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i += 8) {
         __m256i lanes = load(frequencies + i);
-        kept += append_places(lane_bits(_mm256_cmpeq_epi32(_mm256_max_epu32(lanes, bar), lanes)), i, count,
-                              places + kept);
+        kept += append_places(lane_bits(_mm256_cmpeq_epi32(_mm256_max_epu32(lanes, bar), lanes)), base + i,
+                              base + count, places + kept);
     }
     return kept;
 }
@@ -81,6 +86,20 @@ AVX2 static size_t select_scores(const double *scores, size_t count, double leas
         int low = _mm256_movemask_pd(_mm256_cmp_pd(_mm256_loadu_pd(scores + i), bar, _CMP_GE_OQ));
         int high = _mm256_movemask_pd(_mm256_cmp_pd(_mm256_loadu_pd(scores + i + 4), bar, _CMP_GE_OQ));
         kept += append_places((unsigned)(low | high << 4), i, count, places + kept);
+    }
+    return kept;
+}
+
+AVX2 static size_t select_values(const uint32_t *values, const uint64_t *words, uint32_t count, uint32_t most,
+                                 uint32_t *selected) {
+    __m256i ceiling = _mm256_set1_epi32((int)most);
+    size_t kept = 0;
+    for (size_t i = 0; i < (size_t)count * 64; i += 8) {
+        unsigned bits = words[i / 64] >> i % 64 & 0xff;
+        __m256i lowered = _mm256_min_epu32(load(values + i), ceiling);
+        _mm256_storeu_si256((__m256i *)(selected + kept),
+                            _mm256_permutevar8x32_epi32(lowered, places_of(bits)));
+        kept += (size_t)__builtin_popcount(bits);
     }
     return kept;
 }
@@ -142,6 +161,7 @@ const Kernels KERNELS_AVX2 = {"AVX2",
                               locate_in_bitset,
                               select_frequencies,
                               select_scores,
+                              select_values,
                               score,
                               kernels_avx2_peaks,
                               kernels_avx2_reaching_pairs};

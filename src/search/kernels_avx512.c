@@ -93,13 +93,13 @@ AVX512 KERNEL_INLINE size_t append_places(__mmask16 lanes, uint32_t base, uint32
 }
 
 AVX512 static size_t select_frequencies(const uint32_t *frequencies, size_t count, uint32_t least,
-                                        uint32_t *places) {
+                                        uint32_t base, uint32_t *places) {
     __m512i bar = _mm512_set1_epi32((int)least);
     size_t kept = 0;
     for (uint32_t i = 0; i < count; i += 16)
         kept += append_places(
-            _mm512_mask_cmpge_epu32_mask(lanes_left(i, count), _mm512_loadu_si512(frequencies + i), bar), i,
-            places + kept);
+            _mm512_mask_cmpge_epu32_mask(lanes_left(i, count), _mm512_loadu_si512(frequencies + i), bar),
+            base + i, places + kept);
     return kept;
 }
 
@@ -111,6 +111,19 @@ AVX512 static size_t select_scores(const double *scores, size_t count, double le
             _mm512_kunpackb(_mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i + 8), bar, _CMP_GE_OQ),
                             _mm512_cmp_pd_mask(_mm512_loadu_pd(scores + i), bar, _CMP_GE_OQ));
         kept += append_places(lanes & lanes_left(i, count), i, places + kept);
+    }
+    return kept;
+}
+
+AVX512 static size_t select_values(const uint32_t *values, const uint64_t *words, uint32_t count,
+                                   uint32_t most, uint32_t *selected) {
+    __m512i ceiling = _mm512_set1_epi32((int)most);
+    size_t kept = 0;
+    for (size_t i = 0; i < (size_t)count * 64; i += 16) {
+        __mmask16 lanes = (__mmask16)(words[i / 64] >> i % 64);
+        __m512i lowered = _mm512_min_epu32(_mm512_loadu_si512(values + i), ceiling);
+        _mm512_storeu_si512(selected + kept, _mm512_mask_compress_epi32(lowered, lanes, lowered));
+        kept += (size_t)__builtin_popcount(lanes);
     }
     return kept;
 }
@@ -137,7 +150,15 @@ AVX512 static void score(const Scorer *scorer, const uint32_t *docs, const uint3
     }
 }
 
-const Kernels KERNELS_AVX512 = {
-    "AVX-512",          count_bits,    list_bits, locate_in_list,     locate_in_bitset,
-    select_frequencies, select_scores, score,     kernels_avx2_peaks, kernels_avx2_reaching_pairs};
+const Kernels KERNELS_AVX512 = {"AVX-512",
+                                count_bits,
+                                list_bits,
+                                locate_in_list,
+                                locate_in_bitset,
+                                select_frequencies,
+                                select_scores,
+                                select_values,
+                                score,
+                                kernels_avx2_peaks,
+                                kernels_avx2_reaching_pairs};
 #endif

@@ -30,7 +30,13 @@ static inline double score_snap(float score, double grid) {
 typedef struct {
     uint32_t from, to;
     double bound;
+    double need;    /* set by the caller: a scan may leave out what scores below this */
+    uint32_t block; /* the matcher's own */
 } Stretch;
+
+typedef struct {
+    const Stretch *next, *end;
+} StretchQueue;
 
 typedef struct Matcher Matcher;
 
@@ -48,10 +54,10 @@ typedef struct {
     /* The highest score from `from` to just before `to`, or more. */
     double (*bound)(Matcher *matcher, uint32_t from, uint32_t to);
     /* These two let it lead a search for the best scores. The first finds the next stretch, from `from`
-     * on, that may hold a score of `need`. The second lists the matches in the stretch just found, one
-     * batch at most, and may leave out any that score below `need`. */
+     * on, that may hold a score of `need`. */
     bool (*stretch)(Matcher *matcher, uint32_t from, double need, Stretch *stretch);
-    size_t (*scan)(Matcher *matcher, double need, uint32_t *docs, double *scores);
+    /* Takes one or more stretches off the queue, and lists their matches: one batch at most. */
+    size_t (*scan)(Matcher *matcher, StretchQueue *queue, uint32_t *docs, double *scores);
     bool is_constant; /* every match scores `max_score`, so `probe` is never asked for scores */
 } MatcherOps;
 

@@ -63,7 +63,7 @@ static uint32_t read_positions(PhraseMatcher *phrase, PhraseWord word, uint32_t 
     postings_enter(postings, term->numbers[origin] / POSTINGS_BLOCK);
     if (index >= postings->count)
         return 0;
-    size_t frequency = postings_frequencies(postings)[index];
+    size_t frequency = postings_frequency(postings, index);
     if (frequency > into->room) {
         into->room = MAX(2 * frequency, 64);
         into->items = arena_alloc(phrase->matcher.scope->arena, into->room * sizeof *into->items);
@@ -90,6 +90,15 @@ static uint32_t count_occurrences(PhraseMatcher *phrase, uint32_t origin) {
     return left;
 }
 
+static void prefetch_positions(const PhraseTerm *term, const PhraseCandidates *left) {
+    for (uint32_t i = 0, previous = UINT32_MAX; i < left->batch.count; i++) {
+        uint32_t block = term->numbers[left->origins[i]] / POSTINGS_BLOCK;
+        if (block != previous)
+            postings_prefetch_positions(&term->reader.postings, block);
+        previous = block;
+    }
+}
+
 /* Takes postings of the rarest term, and leaves the matches among them with the phrase's frequencies. */
 static void confirm(PhraseMatcher *phrase, PhraseCandidates *left, double need) {
     for (size_t i = 0; i < left->batch.count; i++)
@@ -99,6 +108,8 @@ static void confirm(PhraseMatcher *phrase, PhraseCandidates *left, double need) 
         if (need > 0)
             drop_hopeless(phrase, left, need);
     }
+    for (size_t i = 0; i < phrase->term_count; i++)
+        prefetch_positions(phrase->terms[i], left);
     uint32_t places[BATCH_ROOM];
     size_t kept = 0;
     for (uint32_t i = 0; i < left->batch.count; i++) {
@@ -122,10 +133,14 @@ static size_t phrase_probe(Matcher *matcher, const uint32_t *docs, size_t count,
     return left.batch.count;
 }
 
-static size_t phrase_scan(Matcher *matcher, double need, uint32_t *docs, double *scores) {
+static size_t phrase_scan(Matcher *matcher, StretchQueue *queue, uint32_t *docs, double *scores) {
     PhraseMatcher *phrase = (PhraseMatcher *)matcher;
     PhraseCandidates left;
-    term_reader_scan(&phrase->terms[0]->reader, &phrase->scorer, need, &left.batch, scores);
+    const Stretch *taken = queue->next;
+    term_reader_scan(&phrase->terms[0]->reader, &phrase->scorer, queue, &left.batch, scores);
+    double need = INFINITY;
+    for (; taken < queue->next; taken++)
+        need = MIN(need, taken->need);
     for (uint32_t i = 0; i < left.batch.count; i++)
         left.origins[i] = i;
     confirm(phrase, &left, need);

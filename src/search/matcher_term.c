@@ -47,10 +47,10 @@ static bool term_stretch(Matcher *matcher, uint32_t from, double need, Stretch *
     return true;
 }
 
-static size_t term_scan(Matcher *matcher, double need, uint32_t *docs, double *scores) {
+static size_t term_scan(Matcher *matcher, StretchQueue *queue, uint32_t *docs, double *scores) {
     TermMatcher *term = (TermMatcher *)matcher;
     PostingBatch batch;
-    term_reader_scan(&term->reader, &term->scorer, need, &batch, scores);
+    term_reader_scan(&term->reader, &term->scorer, queue, &batch, scores);
     memcpy(docs, batch.docs, batch.count * sizeof *docs);
     return batch.count;
 }

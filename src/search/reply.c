@@ -100,6 +100,8 @@ void reply_put_hits(Buffer *out, const Targets *targets, const SearchBody *body,
                     bool total_as_int) {
     AUTO_BUFFER spare = {0};
     size_t start = out->length;
+    for (size_t i = body->from; i < hits->count; i++)
+        segment_prefetch_id(targets->items[hits->items[i].target].scope.segment, hits->items[i].doc);
     buffer_append_text(out, "\"hits\":{");
     put_total(out, hits->total, body->track_total_hits, total_as_int);
     put_score(out, "\"max_score\":", hits->max_score);

@@ -29,13 +29,16 @@ static uint64_t count_up_to(const Targets *targets, uint64_t enough) {
 static TopScores find_top_scores(const Targets *targets, size_t wanted) {
     TopScores top = {arena_alloc(targets->arena, wanted * sizeof(ScoredHit)), .wanted = wanted};
     bool *has_more = arena_alloc(targets->arena, targets->count * sizeof *has_more);
+    Matcher *matcher = NULL;
     for (uint32_t i = 0; i < targets->count; i++) {
-        Matcher *matcher = targets_open(targets, i);
+        matcher = targets_open(targets, i);
         has_more[i] = matcher && top_scores_first_round(&top, matcher, i);
     }
-    for (uint32_t i = 0; i < targets->count; i++) {
-        Matcher *matcher = has_more[i] ? targets_open(targets, i) : NULL;
-        if (matcher)
+    /* Backwards, as the last matcher is still open. */
+    for (uint32_t i = targets->count; i-- > 0; matcher = NULL) {
+        if (has_more[i] && !matcher)
+            matcher = targets_open(targets, i);
+        if (has_more[i] && matcher)
             top_scores_second_round(&top, matcher, i);
     }
     top_scores_finish(&top);

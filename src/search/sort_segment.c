@@ -97,6 +97,15 @@ static size_t keep_competitive(const SegmentSort *sort, uint32_t *docs, size_t c
         return count;
     size_t kept = 0;
     if (source->has_column && source->column.is_plain && !source->is_keyword) {
+        /* The blocks' limits are small enough to stay in the cache, and the values are not. */
+        const NumbersBlock *blocks = source->column.values.blocks;
+        for (size_t i = 0; i < count; i++) {
+            const NumbersBlock *limits = &blocks[docs[i] / NUMBERS_BLOCK];
+            docs[kept] = docs[i];
+            kept += (source->flip ? ~limits->max : limits->min) <= worst;
+        }
+        count = kept;
+        kept = 0;
         for (size_t i = 0; i < count; i++) {
             docs[kept] = docs[i];
             kept += (numbers_get(&source->column.values, docs[i]) ^ source->flip) <= worst;

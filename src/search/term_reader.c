@@ -8,6 +8,8 @@ enum {
     DENSE_GAP = 6,
     DENSE_POSTINGS_PER_LOOK_UP = 64,
     SPARSE_POSTINGS_PER_LOOK_UP = 3,
+    /* How many blocks around a guess are looked at. */
+    GUESS_BLOCKS = 16,
 };
 
 void term_reader_open(TermReader *reader, const Scope *scope, const SegmentField *field, const TermInfo *info,
@@ -16,6 +18,7 @@ void term_reader_open(TermReader *reader, const Scope *scope, const SegmentField
     reader->average_length = average_length;
     reader->near = 0;
     reader->group_peaks = NULL;
+    reader->blocks_per_doc = (float)info->doc_count / POSTINGS_BLOCK / (float)scope->docs;
     postings_open(&reader->postings, field, info);
 }
 
@@ -23,28 +26,44 @@ static inline uint32_t block_start(const Postings *postings, uint32_t block) {
     return block ? postings->last_docs[block - 1] + 1 : 0;
 }
 
-static inline uint32_t find_block(TermReader *reader, uint32_t doc) {
-    const Postings *postings = &reader->postings;
-    uint32_t block = reader->near;
-    if (block + 1 < postings->block_count && doc >= block_start(postings, block) &&
-        doc <= postings->last_docs[block + 1])
-        return reader->near = block + (doc > postings->last_docs[block]);
-    if (block + 1 == postings->block_count && doc >= block_start(postings, block))
-        return block + (doc > postings->last_docs[block]);
-    block = postings_find_block(postings, block, doc);
-    if (block < postings->block_count)
-        reader->near = block;
-    return block;
-}
-
-/* The index of the first of a block's documents that is at least `doc`. */
+/* The index of the first of `count` documents, one or more, that is at least `doc`. It has no branch to
+ * mispredict. */
 static inline uint32_t index_from(const uint32_t *docs, uint32_t count, uint32_t doc) {
-    if (docs[0] >= doc)
-        return 0;
     uint32_t index = 0;
     for (; count > 1; count -= count / 2)
-        index += docs[index + count / 2] < doc ? count / 2 : 0;
-    return index + 1;
+        index += docs[index + count / 2 - 1] < doc ? count / 2 : 0;
+    return index + (docs[index] < doc);
+}
+
+/* Most terms are spread evenly enough that the distance to a document tells its block, give or take a few. */
+static uint32_t find_far_block(const TermReader *reader, uint32_t doc) {
+    const uint32_t *last_docs = reader->postings.last_docs;
+    uint32_t count = reader->postings.block_count;
+    if (count > 2 * GUESS_BLOCKS) {
+        int64_t distance = (int64_t)doc - last_docs[reader->near];
+        int64_t guess =
+            reader->near + (int64_t)((float)distance * reader->blocks_per_doc) - GUESS_BLOCKS / 2 + 1;
+        uint32_t first = (uint32_t)MAX(1, MIN(guess, (int64_t)count - GUESS_BLOCKS));
+        if (last_docs[first - 1] < doc && doc <= last_docs[first + GUESS_BLOCKS - 1]) {
+            uint32_t passed = 0;
+            for (const uint32_t *at = last_docs + first; at < last_docs + first + GUESS_BLOCKS; at++)
+                passed += *at < doc;
+            return first + passed;
+        }
+    }
+    uint32_t block = index_from(last_docs, count, doc);
+    return MIN(block, count - 1);
+}
+
+/* The first block whose last document is at least `doc`, or the number of blocks. */
+static inline uint32_t find_block(TermReader *reader, uint32_t doc) {
+    const Postings *postings = &reader->postings;
+    uint32_t count = postings->block_count;
+    if (!count || doc > postings->last_docs[count - 1])
+        return count;
+    if (doc > postings->last_docs[reader->near] || doc < block_start(postings, reader->near))
+        reader->near = find_far_block(reader, doc);
+    return reader->near;
 }
 
 uint32_t term_reader_next(TermReader *reader, uint32_t doc) {
@@ -58,7 +77,7 @@ uint32_t term_reader_next(TermReader *reader, uint32_t doc) {
     if (postings->word_count)
         return MAX(doc, postings->first_word * 64);
     const uint32_t *docs = postings_docs(postings);
-    return docs[index_from(docs, postings->count, doc)];
+    return postings->count ? docs[index_from(docs, postings->count, doc)] : NO_DOC;
 }
 
 static inline void fill_from_bitset(const Postings *postings, Window *window) {
@@ -71,7 +90,8 @@ static inline void fill_from_bitset(const Postings *postings, Window *window) {
 static inline void fill_from_list(Postings *postings, Window *window) {
     const uint32_t *docs = postings_docs(postings);
     uint32_t base = window->base, size = window->end - base;
-    for (const uint32_t *at = docs + index_from(docs, postings->count, base); *at - base < size; at++)
+    const uint32_t *at = docs[0] >= base ? docs : docs + index_from(docs, postings->count, base);
+    for (; *at - base < size; at++)
         window->bits[(*at - base) / 64] |= (uint64_t)1 << *at % 64;
 }
 
@@ -86,6 +106,10 @@ void term_reader_fill(TermReader *reader, Window *window) {
             fill_from_list(postings, window);
         if (postings->last_docs[block] + 1 >= window->end)
             break;
+        if (postings->word_count)
+            block =
+                postings_fill_bitsets(postings, block + 1, window->base / 64, window->words, window->bits) -
+                1;
     }
 }
 
@@ -118,19 +142,37 @@ static inline size_t locate_in_block(TermReader *reader, const uint32_t *docs, u
     return postings->count ? kernels->locate_in_list(postings, docs, from, to, places, indexes) : 0;
 }
 
-size_t term_reader_locate(TermReader *reader, const uint32_t *docs, size_t count, uint32_t *found,
-                          PostingBatch *batch) {
-    Postings *postings = &reader->postings;
-    uint32_t indexes[BATCH_ROOM];
-    size_t kept = 0;
+/* The documents of a batch before the place `to`, and after those of the visit before, lie in `block`. */
+typedef struct {
+    uint32_t block, to;
+} Visit;
+
+/* All blocks are asked of the memory before any is read, so that the waits overlap. */
+static size_t plan_visits(TermReader *reader, const uint32_t *docs, uint32_t count, Visit *visits) {
+    const Postings *postings = &reader->postings;
+    size_t planned = 0;
     for (uint32_t from = 0, to; from < count; from = to) {
         uint32_t block = find_block(reader, docs[from]);
         if (block >= postings->block_count)
             break;
+        postings_prefetch(postings, block);
         uint32_t last = postings->last_docs[block];
-        to = docs[count - 1] <= last ? (uint32_t)count : from + 1;
+        to = docs[count - 1] <= last ? count : from + 1;
         while (to < count && docs[to] <= last)
             to++;
+        visits[planned++] = (Visit){block, to};
+    }
+    return planned;
+}
+
+size_t term_reader_locate(TermReader *reader, const uint32_t *docs, size_t count, uint32_t *found,
+                          PostingBatch *batch) {
+    Postings *postings = &reader->postings;
+    uint32_t indexes[BATCH_ROOM];
+    Visit visits[BATCH_MAX];
+    size_t planned = plan_visits(reader, docs, (uint32_t)count, visits), kept = 0;
+    for (size_t at = 0; at < planned; at++) {
+        uint32_t block = visits[at].block, from = at ? visits[at - 1].to : 0, to = visits[at].to;
         postings_enter(postings, block);
         size_t located = locate_in_block(reader, docs, from, to, found + kept, indexes);
         for (size_t i = 0; batch && i < located; i++) {
@@ -167,10 +209,9 @@ static inline void load_block_peaks(TermReader *reader, uint32_t group) {
     if (reader->has_block_peaks[group])
         return;
     const Postings *postings = &reader->postings;
-    uint32_t first = group * POSTINGS_GROUP;
-    reader->scope->kernels->peaks(postings->block_impacts + first,
-                                  MIN(postings->block_count - first, (uint32_t)POSTINGS_GROUP),
-                                  reader->average_length, reader->block_peaks + first);
+    uint32_t first = group * POSTINGS_GROUP, end = MIN(first + POSTINGS_GROUP, postings->block_count);
+    reader->scope->kernels->peaks(postings->block_impacts + first, end - first, reader->average_length,
+                                  reader->block_peaks + first);
     reader->has_block_peaks[group] = true;
 }
 
@@ -211,9 +252,10 @@ float term_reader_find_stretch(TermReader *reader, uint32_t from, float least, S
             while (block < end && reader->block_peaks[block] < least)
                 block++;
             if (block < end) {
-                reader->near = block;
+                reader->near = stretch->block = block;
                 stretch->from = block_start(postings, block);
                 stretch->to = MAX(postings->last_docs[block], from) + 1;
+                postings_prefetch(postings, block);
                 return reader->block_peaks[block];
             }
         }
@@ -231,33 +273,53 @@ static uint32_t least_frequency(const TermReader *reader, const Impacts *impacts
     return pairs & 1 ? 1 : impacts->frequencies[__builtin_ctz(pairs) - 1] + 1U;
 }
 
-void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch,
-                      double *scores) {
+/* Appends the block's postings whose frequency may give a saturation of `least`. */
+static void gather_block(TermReader *reader, uint32_t block, float least, PostingBatch *batch) {
     Postings *postings = &reader->postings;
-    const Kernels *kernels = reader->scope->kernels;
-    uint32_t block = reader->near, indexes[BATCH_ROOM], places[BATCH_ROOM];
-    uint32_t least =
-        least_frequency(reader, &postings->block_impacts[block], bm25_least_saturation(scorer, need));
-    batch->count = 0;
-    if (least == UINT32_MAX)
+    uint32_t frequency = least_frequency(reader, &postings->block_impacts[block], least);
+    if (frequency == UINT32_MAX)
         return;
     postings_enter(postings, block);
     const uint32_t *docs = postings_docs(postings), *frequencies = postings_frequencies(postings);
-    size_t count = kernels->select_frequencies(frequencies, postings->count, least, indexes);
-    if (count < postings->count) {
+    size_t at = batch->count;
+    uint32_t *numbers = batch->numbers + at;
+    size_t count = reader->scope->kernels->select_frequencies(frequencies, postings->count, frequency,
+                                                              block * POSTINGS_BLOCK, numbers);
+    if (count == postings->count) {
+        memcpy(batch->docs + at, docs, count * sizeof *docs);
+        memcpy(batch->frequencies + at, frequencies, count * sizeof *frequencies);
+    } else {
         for (size_t i = 0; i < count; i++) {
-            batch->docs[i] = docs[indexes[i]];
-            batch->frequencies[i] = frequencies[indexes[i]];
+            batch->docs[at + i] = docs[numbers[i] % POSTINGS_BLOCK];
+            batch->frequencies[at + i] = frequencies[numbers[i] % POSTINGS_BLOCK];
         }
-        docs = batch->docs;
-        frequencies = batch->frequencies;
     }
-    kernels->score(scorer, docs, frequencies, count, scores);
-    batch->count = kernels->select_scores(scores, count, need, places);
-    for (size_t i = 0; i < batch->count; i++) {
-        batch->docs[i] = docs[places[i]];
-        batch->frequencies[i] = frequencies[places[i]];
-        batch->numbers[i] = block * POSTINGS_BLOCK + indexes[places[i]];
-        scores[i] = scores[places[i]];
+    batch->count += count;
+}
+
+void term_reader_scan(TermReader *reader, const Scorer *scorer, StretchQueue *queue, PostingBatch *batch,
+                      double *scores) {
+    const Kernels *kernels = reader->scope->kernels;
+    uint32_t places[BATCH_ROOM];
+    size_t kept = 0;
+    /* Postings are scored several blocks at a time, so that the waits for their norms overlap. */
+    while (queue->next < queue->end && kept + POSTINGS_BLOCK <= BATCH_MAX) {
+        double need = INFINITY;
+        batch->count = kept;
+        for (; queue->next < queue->end && batch->count + POSTINGS_BLOCK <= BATCH_MAX; queue->next++) {
+            gather_block(reader, queue->next->block, bm25_least_saturation(scorer, queue->next->need), batch);
+            need = MIN(need, queue->next->need);
+        }
+        size_t first = kept, count = batch->count - first;
+        kernels->score(scorer, batch->docs + first, batch->frequencies + first, count, scores + first);
+        count = kernels->select_scores(scores + first, count, need, places);
+        for (size_t i = 0; i < count; i++, kept++) {
+            size_t from = first + places[i];
+            batch->docs[kept] = batch->docs[from];
+            batch->frequencies[kept] = batch->frequencies[from];
+            batch->numbers[kept] = batch->numbers[from];
+            scores[kept] = scores[from];
+        }
     }
+    batch->count = kept;
 }

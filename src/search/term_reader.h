@@ -6,7 +6,7 @@
 
 typedef struct {
     const Scope *scope;
-    float average_length;
+    float average_length, blocks_per_doc;
     uint32_t near; /* the block found last, where the next search starts */
     /* The highest saturations of groups and blocks, worked out when they are first needed. */
     float *group_peaks, *block_peaks;
@@ -37,8 +37,8 @@ size_t term_reader_locate(TermReader *reader, const uint32_t *docs, size_t count
 float term_reader_top_peak(const TermReader *reader);
 float term_reader_peak(TermReader *reader, uint32_t from, uint32_t to);
 /* Finds the next block with a saturation of `least`, from `from` on, which is 0 or an earlier stretch's
- * end. Sets the stretch's documents, and returns its peak; or a negative number at the end. */
+ * end. Sets the stretch's documents and block, and returns its peak; or a negative number at the end. */
 float term_reader_find_stretch(TermReader *reader, uint32_t from, float least, Stretch *stretch);
-/* The postings of the block just found that score `need` or more, and their scores. */
-void term_reader_scan(TermReader *reader, const Scorer *scorer, double need, PostingBatch *batch,
+/* As a matcher's scan. */
+void term_reader_scan(TermReader *reader, const Scorer *scorer, StretchQueue *queue, PostingBatch *batch,
                       double *scores);

@@ -13,12 +13,15 @@ enum {
     PASSES_MAX = 12,
     /* A lead with one score for all cannot skip by score, so it must be this much rarer to be chosen. */
     CONSTANT_LEAD_PENALTY = 8,
+    /* Stretches that are taken together wait for the memory together, but under a bar that is older. */
+    STRETCHES_TOGETHER = 16,
 };
 
 typedef struct {
     Matcher *matcher;
     bool is_required;
-    double rest; /* the most that this one and those after it add in the present stretch */
+    double rest;   /* the most that this one and those after it add in the present stretches */
+    double latest; /* the same, in the stretch that was bounded last */
 } Follower;
 
 typedef struct {
@@ -61,9 +64,15 @@ static double bound_followers(Pass *pass, uint32_t from, uint32_t to) {
     double rest = 0;
     for (size_t i = pass->follower_count; i-- > 0;) {
         rest += matcher_bound(pass->followers[i].matcher, from, to);
-        pass->followers[i].rest = rest;
+        pass->followers[i].latest = rest;
     }
     return rest;
+}
+
+/* Makes the stretch that was bounded last one of the present ones. */
+static void admit_bounds(Pass *pass, bool is_first) {
+    for (Follower *follower = pass->followers; follower < pass->followers + pass->follower_count; follower++)
+        follower->rest = is_first ? follower->latest : MAX(follower->rest, follower->latest);
 }
 
 static void drop_below(Candidates *candidates, const Kernels *kernels, double need) {
@@ -115,23 +124,39 @@ static void follow(Pass *pass, Candidates *candidates, double need) {
     }
 }
 
+/* Lists the next stretches that may reach `need`, and moves `*from` past them. */
+static size_t find_stretches(Pass *pass, double need, uint32_t *from, Stretch *stretches, size_t most) {
+    Matcher *lead = pass->lead;
+    size_t count = 0;
+    while (count < most && *from < lead->scope->docs) {
+        Stretch *stretch = &stretches[count];
+        if (!lead->ops->stretch(lead, *from, need - pass->followers_max, stretch)) {
+            *from = NO_DOC;
+            break;
+        }
+        *from = stretch->to;
+        stretch->need = need - bound_followers(pass, stretch->from, stretch->to);
+        if (stretch->bound >= stretch->need)
+            admit_bounds(pass, count++ == 0);
+    }
+    return count;
+}
+
 static void lead_by_stretches(Pass *pass) {
     Matcher *lead = pass->lead;
     const Scope *scope = lead->scope;
     Candidates candidates;
-    Stretch stretch = {0};
-    while (stretch.to < scope->docs) {
-        double need = bar(pass, stretch.to);
-        if (!lead->ops->stretch(lead, stretch.to, need - pass->followers_max, &stretch))
-            break;
-        double rest = bound_followers(pass, stretch.from, stretch.to);
-        if (stretch.bound + rest < need)
-            continue;
-        candidates.count = lead->ops->scan(lead, need - rest, candidates.docs, candidates.scores);
-        if (scope->deletes)
-            drop_deleted(&candidates, scope->deletes);
-        if (candidates.count)
-            follow(pass, &candidates, need);
+    Stretch stretches[STRETCHES_TOGETHER];
+    size_t most = pass->top->count < pass->top->wanted ? 1 : STRETCHES_TOGETHER / 4;
+    for (uint32_t from = 0; from < scope->docs; most = MIN(2 * most, (size_t)STRETCHES_TOGETHER)) {
+        size_t count = find_stretches(pass, bar(pass, from), &from, stretches, most);
+        for (StretchQueue queue = {stretches, stretches + count}; queue.next < queue.end;) {
+            candidates.count = lead->ops->scan(lead, &queue, candidates.docs, candidates.scores);
+            if (scope->deletes)
+                drop_deleted(&candidates, scope->deletes);
+            if (candidates.count)
+                follow(pass, &candidates, bar(pass, candidates.docs[0]));
+        }
     }
 }
 
@@ -166,6 +191,7 @@ static void lead_by_windows(Pass *pass) {
         double bound = matcher_bound(lead, from, window.end) + bound_followers(pass, from, window.end);
         if (bound < bar(pass, from))
             continue;
+        admit_bounds(pass, true);
         matcher_fill(lead, &window);
         window_drop_deleted(&window, scope->deletes);
         lead_window(pass, &window, bound);

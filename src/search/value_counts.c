@@ -5,6 +5,7 @@ enum {
     DENSE_SPAN_ALWAYS = 1024,
     /* From so many documents in a window on, decoding whole blocks beats reading values one by one. */
     DECODE_FROM = WINDOW_DOCS / 32,
+    TALLY_BATCH = 2048,
 };
 
 void value_counter_start(ValueCounter *counter, const Scope *scope, const SegmentField *field, size_t most) {
@@ -91,17 +92,27 @@ static void count_documents(ValueCounter *counter, const Window *window, uint32_
 
 /* For a plain column of values from 0 on, as ordinals are. */
 static void count_decoded(ValueCounter *counter, const Window *window) {
-    const Kernels *kernels = counter->scope->kernels;
-    uint32_t values[NUMBERS_BLOCK], places[NUMBERS_BLOCK + KERNEL_SLACK], *dense = counter->dense;
-    for (uint32_t first = 0; first < window->words; first += NUMBERS_BLOCK / 64) {
-        uint32_t word = 0, words = MIN(window->words - first, NUMBERS_BLOCK / 64U);
-        size_t count = kernels->list_bits(window->bits + first, words, &word, 0, places, NUMBERS_BLOCK);
-        if (!count)
-            continue;
-        numbers_decode_small(&counter->column.values, (window->base + first * 64) / NUMBERS_BLOCK,
-                             (uint32_t)counter->span - 1, values);
-        for (size_t i = 0; i < count; i++)
-            dense[values[places[i]]]++;
+    uint32_t values[NUMBERS_BLOCK], selected[TALLY_BATCH + NUMBERS_BLOCK + KERNEL_SLACK],
+        *dense = counter->dense;
+    for (uint32_t first = 0; first < window->words;) {
+        size_t count = 0;
+        for (; first < window->words && count < TALLY_BATCH; first += NUMBERS_BLOCK / 64) {
+            numbers_decode_small(&counter->column.values, (window->base + first * 64) / NUMBERS_BLOCK,
+                                 UINT32_MAX, values);
+            count += counter->scope->kernels->select_values(values, window->bits + first,
+                                                            MIN(window->words - first, NUMBERS_BLOCK / 64U),
+                                                            (uint32_t)counter->span - 1, selected + count);
+        }
+        /* Neighbours often have the same value, and an increment waits for the one before it. */
+        size_t quarter = count / 4;
+        for (const uint32_t *at = selected; at < selected + quarter; at++) {
+            dense[at[0]]++;
+            dense[at[quarter]]++;
+            dense[at[2 * quarter]]++;
+            dense[at[3 * quarter]]++;
+        }
+        for (size_t i = 4 * quarter; i < count; i++)
+            dense[selected[i]]++;
     }
 }
 

@@ -130,12 +130,33 @@ Test(kernels, selections_keep_what_is_at_least_the_bar) {
                 expected[kept++] = i;
         }
         EACH_SET(kernels) {
-            CHECK(kernels->select_frequencies(frequencies, count, least, places) == kept &&
-                      memcmp(places, expected, kept * sizeof *places) == 0,
-                  "%s, frequencies", kernels->name);
+            CHECK(kernels->select_frequencies(frequencies, count, least, 640, places) == kept, "%s",
+                  kernels->name);
+            for (size_t i = 0; i < kept; i++)
+                CHECK(places[i] == 640 + expected[i], "%s, frequencies", kernels->name);
             CHECK(kernels->select_scores(scores, count, least, places) == kept &&
                       memcmp(places, expected, kept * sizeof *places) == 0,
                   "%s, scores", kernels->name);
+        }
+    }
+}
+
+Test(kernels, values_are_selected_by_bits_and_lowered) {
+    uint64_t seed = 7, words[BATCH_MAX / 64];
+    for (size_t round = 0; round < ROUNDS; round++) {
+        uint32_t values[BATCH_MAX], expected[BATCH_MAX], selected[BATCH_ROOM];
+        uint32_t count = random_below(&seed, COUNT_OF(words) + 1), most = (uint32_t)next_random(&seed);
+        fill_with_noise(&seed, values, sizeof values);
+        for (size_t i = 0; i < COUNT_OF(words); i++)
+            words[i] = random_word(&seed, random_below(&seed, 8));
+        size_t kept = 0;
+        for (uint32_t bit = 0; bit < count * 64; bit++)
+            if (words[bit / 64] >> bit % 64 & 1)
+                expected[kept++] = MIN(values[bit], most);
+        EACH_SET(kernels) {
+            CHECK(kernels->select_values(values, words, count, most, selected) == kept &&
+                      memcmp(selected, expected, kept * sizeof *selected) == 0,
+                  "%s", kernels->name);
         }
     }
 }

@@ -114,6 +114,22 @@ Test(reply, buckets_have_keys_in_the_type_of_their_field) {
     expect_at("{'aggs':{'t':{'terms':{'field':'unmapped'}}}}", "aggregations.t.buckets", "[]");
 }
 
+Test(reply, keys_that_start_alike_stay_apart_across_segments) {
+    test_index_put(books, "d", "{'tags':['1234567','12345678','12345678b','1234567\\u0000','']}");
+    test_index_refresh(books);
+    test_index_put(books, "e", "{'tags':['123456','12345678a','12345678b','1234567']}");
+    test_index_refresh(books);
+    AUTO_BUFFER text = {0};
+    ASSERT_OK(test_search_views(
+        &books->view, 1, "{'size':0,'aggs':{'t':{'terms':{'field':'tags','size':7,'order':{'_key':'asc'}}}}}",
+        &text));
+    cr_assert_str_eq(strstr(buffer_text(&text), "[{"),
+                     "[{\"key\":\"\",\"doc_count\":1},{\"key\":\"123456\",\"doc_count\":1},"
+                     "{\"key\":\"1234567\",\"doc_count\":2},{\"key\":\"1234567\\u0000\",\"doc_count\":1},"
+                     "{\"key\":\"12345678\",\"doc_count\":1},{\"key\":\"12345678a\",\"doc_count\":1},"
+                     "{\"key\":\"12345678b\",\"doc_count\":2}]}}}");
+}
+
 Test(reply, text_is_analyzed_by_match_and_not_by_term) {
     expect_ids("{'match':{'title':'Dog, FOX!'}}", "abc");
     expect_ids("{'match_phrase':{'title':'Quick FOX'}}", "a");
