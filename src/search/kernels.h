@@ -10,6 +10,12 @@ enum {
     KERNEL_SLACK = 16
 };
 
+/* The most documents in a batch. An array for one has room for BATCH_ROOM. */
+enum {
+    BATCH_MAX = 256,
+    BATCH_ROOM = BATCH_MAX + KERNEL_SLACK,
+};
+
 #define BM25_K1 1.2f
 #define BM25_B 0.75f
 
@@ -44,7 +50,7 @@ typedef struct Kernels {
     size_t (*select_values)(const uint32_t *values, const uint64_t *words, uint32_t count, uint32_t most,
                             uint32_t *selected);
 
-    /* bm25_score of each document. */
+    /* bm25_score of each document of a batch. */
     void (*score)(const Scorer *scorer, const uint32_t *docs, const uint32_t *frequencies, size_t count,
                   double *scores);
     /* The highest bm25_saturation that each of the impacts allows. */

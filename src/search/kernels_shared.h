@@ -7,7 +7,7 @@
 
 #if defined(__x86_64__)
 extern const Kernels KERNELS_AVX2, KERNELS_AVX512;
-/* A vector of eight lanes holds one Impacts, so the wider set has no use for its own. */
+/* A vector of eight lanes holds one Impacts, so the wider set uses these for single ones. */
 void kernels_avx2_peaks(const Impacts *impacts, size_t count, float average_length, float *peaks);
 unsigned kernels_avx2_reaching_pairs(const Impacts *impacts, float average_length, float least);
 #endif
@@ -20,6 +20,15 @@ enum {
     NORM_FLOAT_SHIFT = 20,
     NORM_FLOAT_BIAS = (129 << 23) - (NORM_OFFSET << NORM_FLOAT_SHIFT),
 };
+
+/* Plain loads beat a gather instruction, and all of them wait for the memory together. */
+KERNEL_INLINE void shared_fetch_norms(const Scorer *scorer, const uint32_t *docs, size_t count,
+                                      uint32_t *norms) {
+    const uint8_t *all = scorer->norms;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        norms[i] = all[docs[i]];
+}
 
 KERNEL_INLINE uint32_t shared_count_bits(const uint64_t *words, uint32_t count) {
     uint32_t total = 0;

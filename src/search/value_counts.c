@@ -132,7 +132,7 @@ void value_counter_note(ValueCounter *counter, const Window *window) {
 }
 
 static inline bool is_listed(const ValueCounter *counter, size_t place) {
-    return counter->dense[place] || (counter->noted && counter->noted[place / 64] >> place % 64 & 1);
+    return (counter->dense[place] != 0) | (counter->noted && counter->noted[place / 64] >> place % 64 & 1);
 }
 
 static ValueCounts finish_dense(ValueCounter *counter) {
@@ -143,10 +143,11 @@ static ValueCounts finish_dense(ValueCounter *counter) {
     if (counter->is_over_limit || !count)
         return (ValueCounts){0};
     ValueCounts counts = {xmalloc(count * sizeof(ValueCount))};
-    for (size_t place = 0; counts.count < count; place++)
-        if (is_listed(counter, place))
-            counts.items[counts.count++] =
-                (ValueCount){counter->column.min + (int64_t)place, counter->dense[place]};
+    for (size_t place = 0; counts.count < count; place++) {
+        counts.items[counts.count] =
+            (ValueCount){counter->column.min + (int64_t)place, counter->dense[place]};
+        counts.count += is_listed(counter, place);
+    }
     return counts;
 }
 

@@ -9,13 +9,6 @@ enum {
     WINDOW_WORDS = WINDOW_DOCS / 64,
 };
 
-/* The most documents in a batch. An array for one has room for BATCH_ROOM, as kernels work in whole
- * vectors. */
-enum {
-    BATCH_MAX = 256,
-    BATCH_ROOM = BATCH_MAX + KERNEL_SLACK,
-};
-
 typedef struct {
     uint32_t base; /* a multiple of WINDOW_DOCS */
     uint32_t end;  /* past its last document; no bit from here on is set */

@@ -72,7 +72,7 @@ static void make_block(uint64_t *seed, Block *block) {
     fill_with_noise(seed, block, sizeof *block);
     memset(block->words, 0, sizeof block->words);
     Postings *postings = &block->postings;
-    uint32_t first = random_below(seed, 1U << 30), doc = first, gap = 1 + random_below(seed, 40);
+    uint32_t first = random_below(seed, 1U << 30), doc = first, gap = 1 + random_below(seed, 24);
     postings->count = random_below(seed, 2) ? POSTINGS_BLOCK : 1 + random_below(seed, POSTINGS_BLOCK);
     postings->first_word = first / 64;
     postings->doc_bits = (const uint8_t *)block->words;
@@ -193,7 +193,7 @@ Test(kernels, scores_have_the_same_bits_for_every_norm) {
 Test(kernels, impacts_have_the_same_peaks_and_reaching_pairs) {
     uint64_t seed = 5;
     for (size_t round = 0; round < ROUNDS; round++) {
-        Impacts impacts[POSTINGS_GROUP + 3];
+        Impacts impacts[2 * POSTINGS_GROUP + 3];
         float expected[COUNT_OF(impacts)], peaks[COUNT_OF(impacts)], average = random_float(&seed, 500);
         size_t count = 1 + random_below(&seed, COUNT_OF(impacts));
         fill_with_noise(&seed, impacts, sizeof impacts);
