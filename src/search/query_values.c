@@ -159,7 +159,7 @@ Error *query_parse_terms(QueryContext *context, json_t *body, float boost, const
     }
     if (!name)
         return error_new(ERROR_PARSING, "[terms] query requires a field name, followed by array of terms");
-    Texts texts;
+    Texts texts = {0};
     TRY(read_texts(context, json_object_get(body, name), name, &texts));
     return query_any_of(context, name, texts, boost, query);
 }
@@ -167,7 +167,7 @@ Error *query_parse_terms(QueryContext *context, json_t *body, float boost, const
 Error *query_parse_ids(QueryContext *context, json_t *body, float boost, const Query **query) {
     TRY(parameter_check_keys(body, "[ids] query", KEYS("values", "boost")));
     TRY(query_read_boost(body, &boost));
-    Texts texts;
+    Texts texts = {0};
     TRY(read_texts(context, json_object_get(body, "values"), "values", &texts));
     return query_any_of(context, "_id", texts, boost, query);
 }
