@@ -4,6 +4,10 @@
 
 #include "common/json_out.h"
 
+enum {
+    HITS_AHEAD = 16
+};
+
 static void put_number(Buffer *out, const char *before, int64_t value) {
     buffer_append_text(out, before);
     json_put_int(out, value);
@@ -85,6 +89,13 @@ static void put_hit(Buffer *out, const Target *target, const SearchBody *body, c
     buffer_append_text(out, body->sort.count ? "]}" : "}");
 }
 
+static void prefetch_hits(const Targets *targets, const SearchBody *body, const Hit *hits, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        segment_prefetch_id(targets->items[hits[i].target].scope.segment, hits[i].doc);
+    for (size_t i = 0; i < count && !body->source.disabled; i++)
+        segment_prefetch_source(targets->items[hits[i].target].scope.segment, hits[i].doc);
+}
+
 static void put_total(Buffer *out, uint64_t total, int64_t tracked, bool as_int) {
     if (as_int) {
         put_number(out, "\"total\":", tracked == TRACK_NO_TOTAL ? -1 : (int64_t)total);
@@ -100,13 +111,13 @@ void reply_put_hits(Buffer *out, const Targets *targets, const SearchBody *body,
                     bool total_as_int) {
     AUTO_BUFFER spare = {0};
     size_t start = out->length;
-    for (size_t i = body->from; i < hits->count; i++)
-        segment_prefetch_id(targets->items[hits->items[i].target].scope.segment, hits->items[i].doc);
     buffer_append_text(out, "\"hits\":{");
     put_total(out, hits->total, body->track_total_hits, total_as_int);
     put_score(out, "\"max_score\":", hits->max_score);
     buffer_append_text(out, ",\"hits\":[");
     for (size_t i = body->from; i < hits->count && out->length - start <= SEARCH_REPLY_MAX; i++) {
+        if ((i - body->from) % HITS_AHEAD == 0)
+            prefetch_hits(targets, body, hits->items + i, MIN(hits->count - i, (size_t)HITS_AHEAD));
         if (i > body->from)
             buffer_append_u8(out, ',');
         put_hit(out, &targets->items[hits->items[i].target], body, &hits->items[i], &spare);

@@ -15,10 +15,10 @@ typedef struct {
     uint32_t base;
 } Prospect;
 
-static inline bool row_precedes(const void *left, const void *right, const void *context) {
+static inline bool row_precedes(const void *left, const void *right, const void *key_count) {
     const int64_t *a = left, *b = right;
     size_t at = 0;
-    while (at < ((const SegmentSort *)context)->key_count && a[at] == b[at])
+    while (at < *(const size_t *)key_count && a[at] == b[at])
         at++;
     return a[at] < b[at];
 }
@@ -83,12 +83,13 @@ static inline bool worst_rank(const SegmentSort *sort, uint32_t from, int64_t *w
 
 static void offer(SegmentSort *sort, uint32_t doc, float score) {
     int64_t row[SORT_KEYS_MAX + 1];
-    for (size_t i = 0; i < sort->key_count; i++)
+    size_t keys = sort->key_count;
+    for (size_t i = 0; i < keys; i++)
         row[i] = rank_of(sort, &sort->sources[i], doc, score);
-    row[sort->key_count] = row_tail(doc, score);
-    if (!sort->bar || row_precedes(row, sort->bar, sort))
+    row[keys] = row_tail(doc, score);
+    if (!sort->bar || row_precedes(row, sort->bar, &keys))
         heap_offer(sort->rows, &sort->count, sort->wanted, row,
-                   (HeapOrder){(sort->key_count + 1) * sizeof *row, row_precedes, sort});
+                   (HeapOrder){(keys + 1) * sizeof *row, row_precedes, &keys});
 }
 
 static size_t keep_competitive(const SegmentSort *sort, uint32_t *docs, size_t count, int64_t worst) {
@@ -128,10 +129,14 @@ static void collect(SegmentSort *sort, const Window *window) {
         if (!worst_rank(sort, docs[0], &worst))
             return;
         count = keep_competitive(sort, docs, count, worst);
-        if (sort->is_scored)
-            count = matcher_probe(sort->matcher, docs, count, found, scores);
+        if (!sort->is_scored) {
+            for (size_t i = 0; i < count; i++)
+                offer(sort, docs[i], 0);
+            continue;
+        }
+        count = matcher_probe(sort->matcher, docs, count, found, scores);
         for (size_t i = 0; i < count; i++)
-            offer(sort, docs[sort->is_scored ? found[i] : i], sort->is_scored ? (float)scores[i] : 0);
+            offer(sort, docs[found[i]], (float)scores[i]);
     }
 }
 

@@ -104,6 +104,9 @@ static Values random_values(Corpus *corpus, CorpusField field) {
     /* Some words come in bursts, which leaves long gaps between their blocks. */
     if (field == BODY && count && corpus->written.count / 600 % 16 == 3)
         items[0] = 1500 + (int32_t)below(corpus, 2);
+    /* A few documents repeat one word, so that its blocks differ in their best score. */
+    for (uint32_t i = field == BODY && one_in(corpus, 60) ? below(corpus, count + 1) : 0; i > 1; i--)
+        items[i - 1] = items[0];
     if (field == BODY && count > 4 && one_in(corpus, 4))
         items[1 + below(corpus, count - 2)] = VALUE_BREAK;
     return (Values){items, count};
@@ -302,6 +305,15 @@ static json_t *random_aggregation(Corpus *corpus) {
     if (one_in(corpus, 4))
         json_object_set_new(options, "missing", corpus_spell(field, random_value(corpus, field)));
     return json_pack("{s:{s:o}}", "by", "terms", options);
+}
+
+json_t *corpus_common_words_request(Corpus *corpus) {
+    json_t *words = json_sprintf("w%05u w%05u ", below(corpus, 12), below(corpus, 12));
+    json_t *options = json_pack("{s:o}", "query", words);
+    if (one_in(corpus, 2))
+        json_object_set_new(options, "operator", json_string("and"));
+    return json_pack("{s:o,s:b,s:i}", "query", on_field(corpus, "match", BODY, options), "_source", false,
+                     "size", 1 + (int)below(corpus, 20));
 }
 
 json_t *corpus_random_request(Corpus *corpus) {

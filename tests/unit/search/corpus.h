@@ -65,3 +65,5 @@ int32_t corpus_unspell(CorpusField field, const json_t *json);
 
 /* The body of a _search. */
 json_t *corpus_random_request(Corpus *corpus);
+/* One that has many blocks to skip in each of its clauses. */
+json_t *corpus_common_words_request(Corpus *corpus);

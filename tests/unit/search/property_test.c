@@ -47,7 +47,8 @@ static void check_requests(Corpus *const *corpora, size_t count, size_t requests
     }
     size_t with_hits = 0;
     for (size_t round = 0; round < requests; round++) {
-        AUTO(json_t) *body = corpus_random_request(corpora[0]);
+        AUTO(json_t) *body =
+            round % 5 ? corpus_random_request(corpora[0]) : corpus_common_words_request(corpora[0]);
         AUTO(json_t) *expected = reference_reply(references, count, body);
         with_hits += json_at(expected, "hits.hits.0") != NULL;
         for (size_t level = 0; kernels_at(level); level++)

@@ -103,6 +103,17 @@ Test(reply, sorted_hits_have_their_keys_and_no_score) {
     expect_at("{'sort':{'nowhere':{'unmapped_type':'long'}}}", "hits.hits.0.sort", "[9223372036854775807]");
 }
 
+Test(reply, a_second_key_breaks_ties_with_the_best_value_of_a_block) {
+    for (size_t i = 0; i < 700; i++) {
+        AUTO_FREE char *id = xformat("%zu", i);
+        AUTO_FREE char *source = xformat("{'year':%zu,'price':%zu}", 3000 + i % 3, i);
+        test_index_put(books, id, source);
+    }
+    test_index_delete(books, "c");
+    test_index_merge(books, 1);
+    expect_at("{'size':1,'sort':[{'year':'desc'},{'price':'desc'}]}", "hits.hits.0.sort", "[3002,698.0]");
+}
+
 Test(reply, buckets_have_keys_in_the_type_of_their_field) {
     expect_at("{'aggs':{'t':{'terms':{'field':'tags','size':1},'meta':{'m':1}}}}", "aggregations",
               "{'t':{'meta':{'m':1},'doc_count_error_upper_bound':0,'sum_other_doc_count':1,"
