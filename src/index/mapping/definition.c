@@ -114,6 +114,7 @@ Error *mapping_parse(Slice json, Mapping **mapping) {
 Error *mapping_merge(Mapping *base, Slice json, Mapping **merged) {
     AUTO(Mapping) *result = NULL;
     TRY(lay_over(base, json, &result));
+    ASSERT(result);
     *merged = strcmp(result->json, base->json) == 0 ? mapping_ref(base) : TAKE(result);
     return NULL;
 }

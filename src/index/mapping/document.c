@@ -263,7 +263,7 @@ static Error *parse(Walk *walk, Slice source, DocumentMode mode, Arena *arena, c
     }
     /* An error that came after a new field may not be the document's first. */
     error_free(error);
-    if (mode == DOCUMENT_FIXED)
+    if (mode != DOCUMENT_DYNAMIC)
         return NULL;
     AUTO(Mapping) *draft = mapping_draft(walk->mapping);
     walk->mapping = draft;

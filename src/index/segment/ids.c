@@ -1,5 +1,10 @@
 /* Reads ids and stamps, and finds a document by its id. */
+#include "index/segment/id_screen.h"
 #include "index/segment/reading.h"
+
+enum {
+    SCREEN_AHEAD = 16 /* ids whose words of the filter are on their way from memory */
+};
 
 uint64_t id_hash(Slice id) {
     return checksum_of(id);
@@ -64,8 +69,31 @@ static uint32_t search_bucket(const Segment *segment, uint64_t bucket, Slice id)
     return found;
 }
 
+static inline bool id_filter_passes(uint64_t word, uint64_t hash) {
+    uint64_t bits = id_filter_bits(hash);
+    return (word & bits) == bits;
+}
+
 uint32_t segment_find_id(const Segment *segment, Slice id, uint64_t hash) {
-    uint64_t bucket = id_bucket(hash, id_bucket_count(segment->docs)), bits = id_filter_bits(hash);
+    uint64_t bucket = id_bucket(hash, id_bucket_count(segment->docs));
     const uint8_t *word = body_range(segment->file, segment->layout.id_filter + bucket * 8, 8);
-    return word && (load_u64(word) & bits) == bits ? search_bucket(segment, bucket, id) : NO_DOC;
+    return word && id_filter_passes(load_u64(word), hash) ? search_bucket(segment, bucket, id) : NO_DOC;
+}
+
+void segment_screen_ids(const Segment *segment, uint32_t number, IdScreen *ids, size_t count) {
+    File *file = segment->file;
+    uint64_t buckets = id_bucket_count(segment->docs);
+    bool placed = body_holds(file, segment->layout.id_filter, buckets * 8);
+    const uint8_t *filter = file->body.data + (placed ? segment->layout.id_filter : 0);
+    for (size_t i = 0; i < count; i++) {
+        if (LIKELY(placed)) {
+            __builtin_prefetch(filter + id_bucket(ids[MIN(i + SCREEN_AHEAD, count - 1)].hash, buckets) * 8);
+            const uint8_t *word = filter + id_bucket(ids[i].hash, buckets) * 8;
+            if (LIKELY(file_check(file, word, 8) && !id_filter_passes(load_u64(word), ids[i].hash)))
+                continue;
+        }
+        if (ids[i].end == 0)
+            ids[i].first = number;
+        ids[i].end = number + 1;
+    }
 }

@@ -69,6 +69,7 @@ static int by_id_then_newest(const void *a, const void *b, void *context) {
 /* The key is the bucket, then as much of the id as fits, which settles most of the order inside it. */
 static void write_slice(IdWriter *writer, uint8_t slice) {
     unsigned bucket_bits = bit_width(writer->buckets);
+    ASSERT(bucket_bits > 0 && bucket_bits < 32);
     VEC(Keyed) items = {0};
     const uint8_t *end = writer->slices + writer->docs;
     for (const uint8_t *at = writer->slices; (at = memchr(at, slice, (size_t)(end - at))); at++) {

@@ -34,7 +34,7 @@ bool numbers_fetch(File *file, const Numbers *numbers, uint64_t index, uint64_t 
 }
 
 static uint32_t block_length(const Numbers *numbers, uint64_t block) {
-    ASSERT(block < numbers_block_count(numbers));
+    ASSERT(numbers->data && block < numbers_block_count(numbers));
     return (uint32_t)MIN(numbers->count - block * NUMBERS_BLOCK, (uint64_t)NUMBERS_BLOCK);
 }
 

@@ -44,13 +44,17 @@ static void resolution_free(Resolution *resolution) {
 
 static Error *find_stale_documents(Resolution *resolution) {
     const Versions *stale = &resolution->generation->stale;
+    const Leaf *leaves = resolution->leaves.items;
+    AUTO_FREE IdScreen *screens = xcalloc(stale->count + 1, sizeof *screens);
+    for (size_t i = 0; i < stale->count; i++)
+        screens[i].hash = id_hash(stale->items[i]->id);
+    for (uint32_t leaf = 0; leaf < resolution->leaves.count && !resolution->writer->stopped; leaf++)
+        segment_screen_ids(leaves[leaf].segment, leaf, screens, stale->count);
     for (size_t i = 0; i < stale->count && !resolution->writer->stopped; i++) {
-        Slice id = stale->items[i]->id;
-        uint64_t hash = id_hash(id);
         Hit *hit = &resolution->hits[i];
-        *hit = (Hit){(uint32_t)resolution->leaves.count, NO_DOC};
-        while (hit->leaf > 0 && hit->doc == NO_DOC)
-            TRY(leaf_find(resolution->leaves.items[--hit->leaf], id, hash, &hit->doc));
+        *hit = (Hit){screens[i].end, NO_DOC};
+        while (hit->leaf > screens[i].first && hit->doc == NO_DOC)
+            TRY(leaf_find(leaves[--hit->leaf], stale->items[i]->id, screens[i].hash, &hit->doc));
     }
     return NULL;
 }

@@ -190,25 +190,34 @@ static Error *read_document(const Segment *segment, uint32_t doc, DocState *foun
     return file_damage_error(file);
 }
 
-static Error *find_written(const Writer *writer, Slice id, DocState *found, Buffer *source) {
-    uint64_t hash = id_hash(id);
-    for (size_t i = writer->parts.count; i-- > 0;) {
+static Error *find_written(const Writer *writer, Slice id, IdScreen screen, DocState *found, Buffer *source) {
+    ASSERT(screen.end <= writer->parts.count);
+    for (size_t i = screen.end; i-- > screen.first;) {
         const Part *part = writer->parts.items[i];
         uint32_t doc = NO_DOC;
-        TRY(leaf_find((Leaf){part->segment, part->deletes}, id, hash, &doc));
+        TRY(leaf_find((Leaf){part->segment, part->deletes}, id, screen.hash, &doc));
         if (doc != NO_DOC)
             return read_document(part->segment, doc, found, source);
     }
     return tombstones_find(writer, id, found);
 }
 
+void writer_screen_ids(const Writer *writer, IdScreen *ids, size_t count) {
+    for (uint32_t i = 0; i < writer->parts.count; i++)
+        segment_screen_ids(writer->parts.items[i]->segment, i, ids, count);
+}
+
 Error *writer_lookup(Writer *writer, Slice id, DocState *found, Buffer *source) {
+    return writer_lookup_screened(writer, id, (IdScreen){id_hash(id), 0, writer->parts.count}, found, source);
+}
+
+Error *writer_lookup_screened(Writer *writer, Slice id, IdScreen screen, DocState *found, Buffer *source) {
     *found = (DocState){DOC_ABSENT};
     if (writer->failure)
         return error_copy(writer->failure);
     const Version *version = find_buffered(writer, id);
     if (!version)
-        return find_written(writer, id, found, source);
+        return find_written(writer, id, screen, found, source);
     if (!version->is_delete) {
         *found = (DocState){DOC_LIVE, version->stamp};
         if (source)

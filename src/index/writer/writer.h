@@ -4,6 +4,7 @@
  * knows nothing of replicas or of what is acknowledged. */
 #pragma once
 
+#include "index/segment/id_screen.h"
 #include "index/writer/batch.h"
 #include "index/writer/view.h"
 
@@ -47,6 +48,10 @@ typedef struct {
 
 /* The id's state after everything added so far. Appends a live document's source, if `source` is given. */
 MUST_USE Error *writer_lookup(Writer *writer, Slice id, DocState *found, Buffer *source);
+/* The same for many ids, faster. Screening takes their hashes, and holds until the writer next changes. */
+void writer_screen_ids(const Writer *writer, IdScreen *ids, size_t count);
+MUST_USE Error *writer_lookup_screened(Writer *writer, Slice id, IdScreen screen, DocState *found,
+                                       Buffer *source);
 
 /* Positions and _seq_nos rise from batch to batch. The writer takes its own reference. */
 void writer_add(Writer *writer, Batch *batch);

@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "index/segment/id_screen.h"
 #include "index/segment/postings.h"
 #include "unit/segment/verify.h"
 
@@ -112,6 +113,22 @@ Test(round_trip, of_documents_with_one_id_the_newest_is_found) {
         Slice id = model.docs.items[doc].id;
         cr_assert_eq(segment_find_id(segment, id, id_hash(id)), doc);
     }
+}
+
+Test(round_trip, screening_passes_every_id_of_a_segment_and_few_others) {
+    AUTO(TestRuntime) *test = test_runtime_new(1);
+    AUTO_MODEL model = {0};
+    IdScreen screens[8000];
+    for (uint32_t doc = 0; doc < 8000; doc++)
+        screens[doc] = (IdScreen){id_hash(model_end_doc(&model, doc, (Slice){0})->id)};
+    model.docs.count = 2000;
+    AUTO(Segment) *segment = model_build(&model, test);
+    segment_screen_ids(segment, 0, screens, 8000);
+    uint32_t passed[2] = {0};
+    for (uint32_t doc = 0; doc < 8000; doc++)
+        passed[doc >= 2000] += screens[doc].end;
+    cr_assert_eq(passed[0], 2000);
+    cr_assert_lt(passed[1], 60);
 }
 
 Test(round_trip, norms_are_lucenes_one_byte_lengths) {

@@ -1,6 +1,7 @@
 #include "unit/segment/verify.h"
 
 #include "index/segment/column.h"
+#include "index/segment/id_screen.h"
 #include "index/segment/terms.h"
 
 static int by_term_doc_position(const void *left, const void *right) {
@@ -76,7 +77,11 @@ static void verify_document(Verifier *verifier, uint32_t doc) {
     Stamp stamp = segment_stamp(segment, doc);
     EXPECT(memcmp(&stamp, &wanted->stamp, sizeof stamp) == 0);
 
+    IdScreen screen = {id_hash(wanted->id)};
+    segment_screen_ids(segment, 3, &screen, 1);
+    segment_screen_ids(segment, 5, &screen, 1);
     begin_read(verifier);
+    EXPECT((screen.first == 3 && screen.end == 6) || file_is_damaged(segment_file(segment)));
     EXPECT(segment_find_id(segment, wanted->id, id_hash(wanted->id)) == doc);
     bytes.length = 0;
     buffer_printf(&bytes, "%.*s?", SLICE_ARGS(wanted->id));

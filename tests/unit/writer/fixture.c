@@ -109,7 +109,10 @@ void fixture_check_lookup(Fixture *fixture, uint32_t id) {
     AUTO_BUFFER buffer = {0};
     Buffer *source = random_below(&fixture->seed, 16) == 0 ? &buffer : NULL;
     DocState found;
-    ASSERT_OK(writer_lookup(fixture->writer, id_text(id), &found, source));
+    IdScreen screen = {id_hash(id_text(id))};
+    writer_screen_ids(fixture->writer, &screen, 1);
+    ASSERT_OK(id % 2 ? writer_lookup(fixture->writer, id_text(id), &found, source)
+                     : writer_lookup_screened(fixture->writer, id_text(id), screen, &found, source));
     unsigned expected = is_live(entry) ? DOC_LIVE : is_remembered(fixture, entry) ? DOC_DELETED : DOC_ABSENT;
     CHECK(found.state == expected, "id %u is in state %u, not %u", id, found.state, expected);
     if (expected != DOC_ABSENT)
