@@ -16,7 +16,17 @@ typedef struct {
     Map latest;              /* id to the batch's last operation on it */
     uint64_t next_seq_no;
     size_t bytes;
+    const IdScreen *screen; /* of the item at hand */
 } Write;
+
+/* One for each item. The caller frees them. */
+static IdScreen *screen_items(const Index *index, const Request *request) {
+    IdScreen *screens = xcalloc(request->items.count + 1, sizeof *screens);
+    for (size_t i = 0; i < request->items.count; i++)
+        screens[i].hash = id_hash(request->items.items[i].id);
+    writer_screen_ids(index->writer, screens, request->items.count);
+    return screens;
+}
 
 static Error *look_up(Write *write, Slice id, DocState *found, Slice *source) {
     const Operation *operation = map_get(&write->latest, id);
@@ -27,7 +37,7 @@ static Error *look_up(Write *write, Slice id, DocState *found, Slice *source) {
         return NULL;
     }
     AUTO_BUFFER buffer = {0};
-    TRY(writer_lookup(write->index->writer, id, found, source ? &buffer : NULL));
+    TRY(writer_lookup_screened(write->index->writer, id, *write->screen, found, source ? &buffer : NULL));
     if (!source)
         return NULL;
     if ((write->bytes += buffer.length) > OUTCOME_BYTES_MAX)
@@ -167,16 +177,21 @@ Error *write_items(Index *index, Waiter *waiter) {
     batch->operations.count = 0;
     /* The map points into it, so it must not move. */
     VEC_RESERVE(batch->operations, request->items.count);
-    VEC_EACH (item, request->items)
+    AUTO_FREE IdScreen *screens = screen_items(index, request);
+    VEC_EACH (item, request->items) {
+        write.screen = &screens[item - request->items.items];
         item->error = decide(&write, item);
+    }
     map_free(&write.latest);
     return batch->operations.count > 0 ? log_batch(&write, waiter) : NULL;
 }
 
 void read_items(Index *index, Request *request) {
     Write read = {index, request->batch};
+    AUTO_FREE IdScreen *screens = screen_items(index, request);
     VEC_EACH (item, request->items) {
         DocState found = {0};
+        read.screen = &screens[item - request->items.items];
         item->error = look_up(&read, item->id, &found, &item->result_source);
         item->result = found.state == DOC_LIVE ? RESULT_FOUND : RESULT_NOT_FOUND;
         item->stamp = found.stamp;
