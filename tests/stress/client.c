@@ -29,6 +29,9 @@ void client_free(Client *client) {
 
 Node *client_node(Client *client) {
     Cluster *cluster = &client->world->cluster;
+    Node *favourite = client->world->favourite;
+    if (favourite && !dice_one_in(&client->dice, 16))
+        return favourite;
     if (client->home && !dice_one_in(&client->dice, 40))
         return client->home;
     do

@@ -20,6 +20,7 @@ typedef struct {
     _Atomic uint64_t
         leader;          /* the highest term in which a primary was seen, times NODES_MAX, plus its node */
     atomic_bool damaged; /* some file may have a flipped bit */
+    _Atomic(Node *) favourite; /* if set, most requests go there */
 } World;
 
 static inline Node *world_primary(World *world) {

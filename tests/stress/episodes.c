@@ -19,9 +19,10 @@ static void await_writes(Operator *op, uint64_t count, int64_t patience_ms) {
 /* The node that is asked to lead has missed acknowledged writes. */
 static void promote_laggard(Operator *op) {
     Node *primary = world_primary(op->world), *laggard = operator_pick(op, true);
+    op->world->favourite = primary;
     fault_cut(op, primary, laggard, true);
-    proxy_reset(op->world->proxy, laggard, 1);
-    await_writes(op, 60, 4000);
+    await_writes(op, 60, 5000);
+    op->world->favourite = NULL;
     fault_crash(op, primary);
     operator_promote(op, dice_one_in(&op->dice, 4) ? NULL : laggard);
     operator_finish_promotions(op);
@@ -41,14 +42,15 @@ static void promote_past_isolated_primary(Operator *op) {
 /* The old primary still reaches enough replicas to acknowledge writes, and only the fence stops it. */
 static void promote_past_working_primary(Operator *op) {
     Node *primary = world_primary(op->world), *successor = operator_pick(op, true);
+    op->world->favourite = primary;
     fault_cut(op, primary, successor, true);
-    proxy_reset(op->world->proxy, successor, 1);
     EACH_NODE(node, op->cluster)
     if (node != primary)
-        proxy_set_path(op->world->proxy, successor, node, (Path){.delay_ms = 100});
-    await_writes(op, 30, 4000);
+        proxy_set_path(op->world->proxy, successor, node, (Path){.delay_ms = 250});
+    await_writes(op, 30, 5000);
     operator_promote(op, successor);
     operator_finish_promotions(op);
+    op->world->favourite = NULL;
     await_writes(op, 60, 2000);
 }
 
