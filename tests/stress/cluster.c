@@ -85,6 +85,9 @@ uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool 
         *end = 0;
         if (sent_segfault && strstr(line, "Sanitizer:DEADLYSIGNAL"))
             return offset + content.length;
+        /* A replica's last defence. No fault here gives it cause, so some promotion has gone wrong. */
+        if (strstr(line, "it lacks acknowledged writes that this node has"))
+            report_fail(cluster->report, RULE_DURABLE, "%s: %s", path, line);
         for (size_t i = 0; i < COUNT_OF(signs); i++) {
             if (!strstr(line, signs[i]))
                 continue;

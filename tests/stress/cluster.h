@@ -51,8 +51,8 @@ void cluster_close(Cluster *cluster);
 void cluster_watch(Cluster *cluster);
 /* Runs a program, with its output appended to a file. `arguments` ends with NULL. */
 pid_t cluster_spawn(Cluster *cluster, const char *const *arguments, const char *output);
-/* Fails the run if the file tells of a sanitizer's finding or a failed assertion after `offset`. Returns
- * how far it has read. */
+/* Fails the run if the file tells of a sanitizer's finding, a failed assertion or lost writes after `offset`.
+ * Returns how far it has read. */
 uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool sent_segfault);
 
 static inline bool node_runs(const Node *node) {
