@@ -37,6 +37,7 @@ static InputDictionary *dictionary_of(const SourceMerge *merge, size_t first_pla
                                       const SourceBlock *block) {
     if (block->coding < SOURCE_WITH_DICTIONARY)
         return NULL;
+    ASSERT(merge->places.items && merge->dictionaries.items);
     return &merge->dictionaries
                 .items[merge->places.items[first_place + block->coding - SOURCE_WITH_DICTIONARY]];
 }
@@ -74,8 +75,9 @@ static bool survey_part(SourceMerge *merge, const MergePart *part) {
             return found_damage(segment->file);
         next_doc = block.end_doc;
         uint64_t live = block.stored.length;
-        if (part->deletes)
-            live = live * live_in(part, &block) / (block.end_doc - block.first_doc);
+        uint32_t docs = block.end_doc - block.first_doc, live_docs = live_in(part, &block);
+        if (live_docs < docs)
+            live = live * live_docs / docs;
         InputDictionary *input = dictionary_of(merge, first_place, &block);
         if (input)
             input->live_bytes += live;

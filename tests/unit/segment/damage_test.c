@@ -83,7 +83,8 @@ Test(damage, nonsense_behind_good_checksums_crashes_no_reader_and_no_merge) {
         buffer_append_slice(&body, segment_file(segment)->body);
         cr_assert(!read_changed_body(test, expected, buffer_slice(&body)));
         /* Every byte of the table at the end is changed, and a sample of the others. */
-        size_t table = body.length - 4 - load_u32(body.data + body.length - 4);
+        Slice sound = segment_file(segment)->body;
+        size_t table = sound.length - 4 - load_u32(sound.data + sound.length - 4);
         unsigned tried = 0, noticed = 0;
         for (size_t at = 0; at < body.length; tried++) {
             uint8_t flip = 1U << (at >= table ? round - 1 : random_below(&seed, 8));
