@@ -26,10 +26,14 @@ Error *disk_read_all(Disk *disk, const char *path, Buffer *content) {
     return error_wrap(error, "%s", path);
 }
 
-Error *disk_sync_path(Disk *disk, const char *path) {
+Error *disk_sync_path(Disk *disk, const char *path, uint64_t length) {
+    const uint64_t piece = MIB;
     int handle;
     TRY(disk->open(disk, path, DISK_READ, &handle));
-    Error *error = disk->sync(disk, handle);
+    Error *error = NULL;
+    for (uint64_t at = 0; at + piece < length && !error; at += piece)
+        error = disk->write_out(disk, handle, at, piece);
+    error = error ?: disk->sync(disk, handle);
     disk->close(disk, handle);
     return error_wrap(error, "%s", path);
 }

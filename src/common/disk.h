@@ -13,6 +13,10 @@ typedef enum {
     DISK_CREATE,      /* read and write a new file, in place of any of that name */
 } DiskMode;
 
+enum {
+    DISK_SLOT_SIZE = 16384
+};
+
 typedef VEC(char *) Names;
 bool names_have(const Names *names, const char *name);
 void names_free(Names *names);
@@ -29,8 +33,10 @@ struct Disk {
     Error *(*write)(Disk *disk, int handle, uint64_t offset, Slice bytes);
     Error *(*truncate)(Disk *disk, int handle, uint64_t size);
     Error *(*sync)(Disk *disk, int handle);
+    /* Hands a range to the device and waits for it, which makes nothing durable. Fails as `sync` does. */
+    Error *(*write_out)(Disk *disk, int handle, uint64_t offset, uint64_t length);
     /* Maps the first `length` bytes to read. The mapping outlives the handle and the file's name.
-     * Handle -1 maps zeros. If `*address` is set, it is a mapping of that length, replaced atomically. */
+     * Handle -1 maps zeros. If `*address` is set, so much of that mapping is replaced, atomically. */
     Error *(*map)(Disk *disk, int handle, size_t length, const uint8_t **address);
     void (*unmap)(Disk *disk, const uint8_t *address, size_t length);
     Error *(*rename)(Disk *disk, const char *from, const char *to);
@@ -41,6 +47,12 @@ struct Disk {
     Error *(*sync_folder)(Disk *disk, const char *path);
     /* Adds the names in a folder, sorted. */
     Error *(*list)(Disk *disk, const char *path, Names *names);
+
+    /* A writable mapping of DISK_SLOT_SIZE, with any content, or NULL. It goes back by `return_slot`, or by
+     * `unmap` once `map` has replaced its start. */
+    uint8_t *(*take_slot)(Disk *disk);
+    void (*return_slot)(Disk *disk, const uint8_t *slot);
+    atomic_uint files_in_memory; /* for file.c */
 };
 
 /* Opens and locks a real folder, which is created first if `create` is set. */
@@ -48,6 +60,7 @@ MUST_USE Error *disk_posix_open(const char *folder, bool create, Disk **disk);
 void disk_posix_close(Disk *disk);
 
 MUST_USE Error *disk_read_all(Disk *disk, const char *path, Buffer *content);
-MUST_USE Error *disk_sync_path(Disk *disk, const char *path);
+/* Syncs a file of this length a piece at a time, so that the log's fsyncs never queue behind all of it. */
+MUST_USE Error *disk_sync_path(Disk *disk, const char *path, uint64_t length);
 /* Replaces a file atomically and durably, by way of "<path>.tmp". `folder` is the one that holds it. */
 MUST_USE Error *disk_replace(Disk *disk, const char *folder, const char *path, Slice content);

@@ -1,6 +1,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/mman.h>
@@ -10,7 +11,8 @@
 #include "common/disk.h"
 
 enum {
-    FOLDERS_MAX = 8
+    FOLDERS_MAX = 8,
+    SPARE_SLOTS_MAX = 64,
 };
 
 typedef struct {
@@ -22,6 +24,10 @@ typedef struct {
         int descriptor;
     } folders[FOLDERS_MAX];
     atomic_size_t folder_count;
+
+    pthread_mutex_t slots_lock;
+    uint8_t *spare_slots[SPARE_SLOTS_MAX];
+    size_t spare_count;
 } PosixDisk;
 
 static int root_of(Disk *disk) {
@@ -102,6 +108,13 @@ static Error *posix_sync(Disk *disk UNUSED, int handle) {
     return fdatasync(handle) < 0 ? sync_failure() : NULL;
 }
 
+static Error *posix_write_out(Disk *disk UNUSED, int handle, uint64_t offset, uint64_t length) {
+    unsigned flags = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
+    return sync_file_range(handle, (off_t)offset, (off_t)length, flags) < 0 && errno != ENOSYS
+               ? sync_failure()
+               : NULL;
+}
+
 static Error *posix_map(Disk *disk UNUSED, int handle, size_t length, const uint8_t **address) {
     void *mapped =
         mmap(NULL, length, PROT_READ, handle < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, handle, 0);
@@ -122,6 +135,27 @@ static Error *posix_map(Disk *disk UNUSED, int handle, size_t length, const uint
 
 static void posix_unmap(Disk *disk UNUSED, const uint8_t *address, size_t length) {
     munmap((void *)address, length);
+}
+
+static uint8_t *posix_take_slot(Disk *disk) {
+    PosixDisk *posix = (PosixDisk *)disk;
+    pthread_mutex_lock(&posix->slots_lock);
+    uint8_t *slot = posix->spare_count ? posix->spare_slots[--posix->spare_count] : NULL;
+    pthread_mutex_unlock(&posix->slots_lock);
+    if (!slot)
+        slot = mmap(NULL, DISK_SLOT_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return slot == MAP_FAILED ? NULL : slot; // NOLINT(performance-no-int-to-ptr)
+}
+
+static void posix_return_slot(Disk *disk, const uint8_t *slot) {
+    PosixDisk *posix = (PosixDisk *)disk;
+    pthread_mutex_lock(&posix->slots_lock);
+    bool kept = posix->spare_count < SPARE_SLOTS_MAX;
+    if (kept)
+        posix->spare_slots[posix->spare_count++] = (uint8_t *)slot;
+    pthread_mutex_unlock(&posix->slots_lock);
+    if (!kept)
+        posix_unmap(disk, slot, DISK_SLOT_SIZE);
 }
 
 static Error *posix_rename(Disk *disk, const char *from, const char *to) {
@@ -227,6 +261,7 @@ Error *disk_posix_open(const char *folder, bool create, Disk **disk) {
     }
     PosixDisk *posix = NEW(PosixDisk);
     posix->root = root;
+    pthread_mutex_init(&posix->slots_lock, NULL);
     posix->disk = (Disk){
         .open = posix_open,
         .close = posix_close,
@@ -235,6 +270,7 @@ Error *disk_posix_open(const char *folder, bool create, Disk **disk) {
         .write = posix_write,
         .truncate = posix_truncate,
         .sync = posix_sync,
+        .write_out = posix_write_out,
         .map = posix_map,
         .unmap = posix_unmap,
         .rename = posix_rename,
@@ -242,6 +278,8 @@ Error *disk_posix_open(const char *folder, bool create, Disk **disk) {
         .make_folder = posix_make_folder,
         .sync_folder = posix_sync_folder,
         .list = posix_list,
+        .take_slot = posix_take_slot,
+        .return_slot = posix_return_slot,
     };
     *disk = &posix->disk;
     return NULL;
@@ -253,6 +291,8 @@ void disk_posix_close(Disk *disk) {
         close(posix->folders[i].descriptor);
         free(posix->folders[i].path);
     }
+    while (posix->spare_count > 0)
+        posix_unmap(disk, posix->spare_slots[--posix->spare_count], DISK_SLOT_SIZE);
     close(posix->root);
     free(disk);
 }

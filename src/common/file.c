@@ -58,6 +58,15 @@ static Error *map_file(File *file, bool *present) {
     return error_wrap(error, "%s", file->id.name);
 }
 
+/* For a file whose bytes are mapped. */
+static void initialise(File *file, bool trusted) {
+    file->bytes.length = file->id.length;
+    file->body = slice_of(file->bytes.data + FILE_HEADER_SIZE, paged_length(file) - FILE_HEADER_SIZE);
+    file->checked_pages = xcalloc(pages_in(file->id.length) / 64 + 1, sizeof(uint64_t));
+    file->refs = 1;
+    file->trusted = trusted;
+}
+
 Error *file_open(Disk *disk, const FileId *id, bool trusted, File **file) {
     ASSERT(id->length >= FILE_SIZE_MIN);
     AUTO_FREE File *opened = NEW(File);
@@ -65,14 +74,59 @@ Error *file_open(Disk *disk, const FileId *id, bool trusted, File **file) {
     opened->disk = disk;
     bool present = false;
     TRY(map_file(opened, &present));
-    opened->bytes.length = id->length;
-    opened->body = slice_of(opened->bytes.data + FILE_HEADER_SIZE, paged_length(opened) - FILE_HEADER_SIZE);
-    opened->checked_pages = xcalloc(pages_in(id->length) / 64 + 1, sizeof(uint64_t));
-    opened->refs = 1;
-    opened->trusted = trusted && present;
+    initialise(opened, trusted && present);
     opened->damaged = !present;
     *file = TAKE(opened);
     return NULL;
+}
+
+static Error *write_whole(Disk *disk, const char *path, Slice bytes) {
+    int handle;
+    TRY(disk->open(disk, path, DISK_CREATE, &handle));
+    Error *error = disk->write(disk, handle, 0, bytes);
+    disk->close(disk, handle);
+    return error_wrap(error, "%s", path);
+}
+
+static Error *remove_on_failure(Disk *disk, const char *path, Error *error) {
+    if (error)
+        error_free(disk->remove(disk, path));
+    return error;
+}
+
+Error *file_create(Disk *disk, const FileId *id, Slice bytes, File **file) {
+    ASSERT(id->length >= FILE_SIZE_MIN && id->length == bytes.length);
+    bool fits = bytes.length <= DISK_SLOT_SIZE && disk->files_in_memory < FILES_IN_MEMORY_MAX;
+    uint8_t *slot = fits ? disk->take_slot(disk) : NULL;
+    if (!slot) {
+        FilePath path = file_path(id->name);
+        Error *error = write_whole(disk, path.text, bytes);
+        return remove_on_failure(disk, path.text, error ?: file_open(disk, id, true, file));
+    }
+    disk->files_in_memory++;
+    *file = NEW(File);
+    **file = (File){
+        *id, {memcpy(slot, bytes.data, bytes.length)}, .disk = disk, .has_slot = true, .in_memory = true};
+    initialise(*file, true);
+    return NULL;
+}
+
+/* From here on the folder's copy is the one that is read, and scrubbed. */
+static Error *map_stored_copy(File *file) {
+    bool present = false;
+    Error *error = map_file(file, &present);
+    if (!error && atomic_exchange(&file->in_memory, false))
+        file->disk->files_in_memory--;
+    return error || present ? error : file_damage_error(file);
+}
+
+Error *file_make_durable(File *file) {
+    FilePath path = file_path(file->id.name);
+    if (file->in_memory) {
+        Error *error = write_whole(file->disk, path.text, file->bytes);
+        TRY(remove_on_failure(file->disk, path.text, error ?: map_stored_copy(file)));
+    }
+    return disk_sync_path(file->disk, path.text, file->id.length);
 }
 
 File *file_ref(File *file) {
@@ -81,7 +135,13 @@ File *file_ref(File *file) {
 }
 
 void file_destroy(File *file) {
-    file->disk->unmap(file->disk, file->bytes.data, file->bytes.length);
+    Disk *disk = file->disk;
+    if (file->in_memory) {
+        disk->files_in_memory--;
+        disk->return_slot(disk, file->bytes.data);
+    } else {
+        disk->unmap(disk, file->bytes.data, file->has_slot ? DISK_SLOT_SIZE : file->bytes.length);
+    }
     free((void *)file->checked_pages);
     free(file);
 }
@@ -198,10 +258,7 @@ Error *file_damage_error(const File *file) {
 }
 
 Error *file_remap(File *file) {
-    bool present = false;
-    TRY(map_file(file, &present));
-    if (!present)
-        return file_damage_error(file);
+    TRY(map_stored_copy(file));
     file->durable = false;
     file->damaged = false;
     file->trusted = true;

@@ -18,6 +18,7 @@ enum {
     /* So many bytes after a body can be read, to no purpose, by a decoder that loads whole vectors. */
     FILE_SLACK = 64,
     FILE_SIZE_MIN = FILE_HEADER_SIZE + 8 + FILE_SLACK,
+    FILES_IN_MEMORY_MAX = 512, /* of DISK_SLOT_SIZE each: see file_create */
 };
 
 typedef struct {
@@ -42,8 +43,9 @@ typedef struct File {
     /* The rest is private. */
     Disk *disk;
     Refs refs;
-    bool in_set;
-    atomic_bool durable; /* _cat/segments reads it off the loop */
+    bool in_set, has_slot;
+    atomic_bool in_memory; /* it is not in the folder yet */
+    atomic_bool durable;   /* _cat/segments reads it off the loop */
     atomic_bool trusted, damaged;
     atomic_uint faults;
     _Atomic uint64_t *checked_pages;
@@ -52,6 +54,11 @@ typedef struct File {
 /* Maps a file without reading it. One that is missing or of the wrong length opens as damaged, so that
  * it can be mended like any other. `trusted` says that the caller has just seen every byte. */
 MUST_USE Error *file_open(Disk *disk, const FileId *id, bool trusted, File **file);
+/* Makes a file of bytes that are whole and verified. Most small files are merged away within moments, so one
+ * stays in memory until file_make_durable. */
+MUST_USE Error *file_create(Disk *disk, const FileId *id, Slice bytes, File **file);
+/* Syncs its bytes, but not its folder. */
+MUST_USE Error *file_make_durable(File *file);
 File *file_ref(File *file);
 /* The last reference unmaps the file; in a FileSet that, and its removal, are left to the set. */
 void file_unref(File *file);

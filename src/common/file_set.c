@@ -72,10 +72,14 @@ void file_set_collect(FileSet *set) {
             set->files.items[kept++] = file;
             continue;
         }
+        map_remove(&set->by_name, slice_from_text(file->id.name));
+        if (file->in_memory) {
+            file_destroy(file);
+            continue;
+        }
         AUTO(Error) *error = runtime->disk->remove(runtime->disk, file_path(file->id.name).text);
         if (error && error->kind != ERROR_NO_FILE)
             LOG(runtime, LOG_WARN, "%s", error->message);
-        map_remove(&set->by_name, slice_from_text(file->id.name));
         if (!unused)
             unused = NEW(Files);
         VEC_PUSH(*unused, file);

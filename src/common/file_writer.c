@@ -78,9 +78,11 @@ Error *file_writer_finish(FileWriter *writer, File **file) {
     checksum_add(writer->whole, buffer_slice(&writer->pending));
     writer->id.checksum = checksum_value(writer->whole);
     buffer_append_u64(&writer->pending, writer->id.checksum);
+    writer->id.length = writer->written + writer->pending.length;
+    if (writer->written == 0)
+        return file_create(writer->disk, &writer->id, buffer_slice(&writer->pending), file);
     write_pending(writer);
     TRY(error_wrap(error_copy(writer->error), "%s", writer->id.name));
-    writer->id.length = writer->written;
     TRY(file_open(writer->disk, &writer->id, true, file));
     writer->finished = true;
     return NULL;

@@ -160,6 +160,13 @@ static Error *complete(Fetcher *fetcher, Copy *copy) {
     FileId id = copy->id;
     if (checksum_value(copy->checksum) != id.checksum || load_u64(copy->stated) != id.checksum)
         return error_new(ERROR_DAMAGED, "checksum mismatch");
+    /* It may have come another way meanwhile, and that copy may be in memory, or be being committed. */
+    const File *present = file_set_find(fetcher->store->files, &id);
+    if (present && !file_is_damaged(present)) {
+        discard(fetcher, copy);
+        VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
+        return NULL;
+    }
     /* A file that is in use already is being mended, and a commit may name it: it must not be left empty. */
     if (file_set_has_name(fetcher->store->files, id.name))
         TRY(store_note(fetcher->store, disk->sync(disk, copy->handle)));

@@ -28,9 +28,8 @@ static void run_tasks(Loop *loop, bool then_close) {
     }
 }
 
-static void on_wake(evutil_socket_t descriptor, short what UNUSED, void *context) {
-    eventfd_t count;
-    eventfd_read(descriptor, &count);
+/* Edge-triggered: every write wakes the loop, and the counter need never be read. */
+static void on_wake(evutil_socket_t descriptor UNUSED, short what UNUSED, void *context) {
     run_tasks(context, false);
 }
 
@@ -42,6 +41,7 @@ static struct event_base *new_base(void) {
     struct event_config *config = event_config_new();
     ASSERT(config);
     event_config_set_flag(config, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+    event_config_require_features(config, EV_FEATURE_ET);
     struct event_base *base = event_base_new_with_config(config);
     event_config_free(config);
     return base;
@@ -58,7 +58,7 @@ Error *loop_new(Millis tick, Loop **loop) {
     }
     Loop *made = *loop = NEW(Loop);
     *made = (Loop){.base = base, .wake = wake, .lock = PTHREAD_MUTEX_INITIALIZER, .last = &made->first};
-    made->wake_event = event_new(base, wake, EV_READ | EV_PERSIST, on_wake, made);
+    made->wake_event = event_new(base, wake, EV_READ | EV_PERSIST | EV_ET, on_wake, made);
     made->tick_event = event_new(base, -1, EV_PERSIST, on_tick, NULL);
     ASSERT(made->wake_event && made->tick_event);
     event_add(made->wake_event, NULL);

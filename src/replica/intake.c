@@ -159,17 +159,11 @@ void intake_free(Intake *intake) {
 }
 
 /* Its bytes are verified before it has any name, so it needs no temp one. */
-static Error *write_attached(Intake *intake, const FileId *id, Slice bytes) {
-    Disk *disk = intake->store->runtime->disk;
-    int handle;
-    TRY(disk->open(disk, file_path(id->name).text, DISK_CREATE, &handle));
-    Error *error = disk->write(disk, handle, 0, bytes);
-    disk->close(disk, handle);
-    if (error)
-        error_free(disk->remove(disk, file_path(id->name).text));
-    else
-        on_fetched(intake, id);
-    return error;
+static Error *add_attached(Intake *intake, const FileId *id, Slice bytes) {
+    AUTO(File) *file = NULL;
+    TRY(file_create(intake->store->runtime->disk, id, bytes, &file));
+    file_set_add(intake->store->files, file);
+    return NULL;
 }
 
 static Error *take_attached(Intake *intake, const Pb__Announcement *announcement, Slice attached) {
@@ -183,7 +177,7 @@ static Error *take_attached(Intake *intake, const Pb__Announcement *announcement
             return error_new(ERROR_DAMAGED, "copy of %s: checksum mismatch", id.name);
         /* What cannot be written now is fetched later, like any other file. */
         if (!file_set_has_name(intake->store->files, id.name))
-            error_free(write_attached(intake, &id, bytes));
+            error_free(add_attached(intake, &id, bytes));
     }
     return NULL;
 }

@@ -120,7 +120,7 @@ static Error *write_commit(CommitJob *job) {
         if (file_is_damaged(*file) || !file_verify(*file, 0, (*file)->id.length))
             return file_damage_error(*file);
     VEC_EACH (file, job->unsynced)
-        TRY(disk_sync_path(job->disk, file_path((*file)->id.name).text));
+        TRY(file_make_durable(*file));
     if (job->unsynced.count > 0)
         TRY(job->disk->sync_folder(job->disk, FILE_FOLDER));
     return write_file(job->disk, &job->snapshot);

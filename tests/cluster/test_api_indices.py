@@ -93,6 +93,7 @@ def test_cat_indices_picks_sorts_and_formats(node):
                           "few           9 green\n")
     (row,) = node.call("GET", "/_cat/indices/m*?format=json&bytes=b")
     (segment,) = node.call("GET", "/_cat/segments/many?format=json&bytes=b")
+    node.call("POST", "/many/_flush")
     on_disk = (node.data / "segments" / segment["segment"]).stat().st_size
     assert int(row["pri.store.size"]) == int(segment["size"]) == on_disk
     assert node.request("GET", "/_cat/indices/many?h=ss&bytes=kb").text == f"{on_disk // 1024}\n"

@@ -18,6 +18,7 @@ def stuck(cluster):
     primary, replica, tap = start_tapped(cluster, "--search-only")
     books.create(primary)
     books.add(primary, 0, 10)
+    books.flush(primary, replica)
     books.wait_until_alike(primary, replica, 10)
     tap.stall(is_later_chunk)
     books.add_tome(primary, 10)
@@ -49,7 +50,7 @@ def test_a_copy_is_carried_over_when_refreshes_come_faster_than_it(stuck):
     chunks = -(-folders.segment_path(primary, name).stat().st_size // CHUNK_SIZE)
     assert chunks >= 3
     for chunk in range(1, chunks):
-        books.add(primary, 1000 + chunk, 1)
+        books.add_to_folder(primary, 1000 + chunk)
         wait_for(lambda: books.segments(primary) - {name} <= folders.files(replica), "the newer checkpoint to arrive")
         assert replica.count("books") == 10
         tap.stall(lambda frame, passing=chunk: frame.type == "chunk" and frame.message.offset > passing * CHUNK_SIZE)
@@ -152,7 +153,8 @@ def test_a_copy_that_fails_at_any_stage_succeeds_on_the_retry(cluster, failure):
     books.add(primary, 0, 10)
     books.add_tome(primary, 10)
     books.wait_until_alike(primary, replica, 11)
-    assert struck and folders.files(replica) == folders.files(primary)
+    books.flush(primary, replica)
+    assert struck and folders.files(replica) == folders.files(primary) == books.segments(primary)
     assert ("checksum mismatch" in replica.log()) == (harm is alter_a_byte) and "damaged" not in replica.log()
     for name in folders.files(primary):
         assert folders.segment_path(replica, name).read_bytes() == folders.segment_path(primary, name).read_bytes()

@@ -70,6 +70,7 @@ def test_a_request_for_a_file_outside_the_folder_is_refused(cluster):
     primary = cluster.add_primary()
     books.create(primary)
     books.add(primary, 0, 10)
+    books.flush(primary)
     path = folders.segment_path(primary, books.segments(primary).pop())
     for place in ("x", "x.seg"):
         (primary.data / place).write_bytes(path.read_bytes())
@@ -87,6 +88,7 @@ def test_a_primary_that_names_a_file_outside_the_folder_is_refused(cluster):
     primary = cluster.add_primary(proxied=Tap)
     books.create(primary)
     books.add(primary, 0, 10)
+    books.flush(primary)
     path = folders.segment_path(primary, books.segments(primary).pop())
     names = [name for name in BAD_NAMES if not name.startswith("/")] + [str(cluster.folder / "x.seg")]
     lies = [(way, name) for name in names for way in ("segment", "attached")]

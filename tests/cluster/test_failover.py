@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import wait_for
+from support import books, wait_for
 from support.failover import (NO_REFRESH, assert_all_have, heal, kill, log_end, numbered, others, refused_promotion,
                               sources_of, start, wait_green, wait_health)
 from support.failover_gate import FRAME
@@ -53,9 +53,12 @@ def test_a_successor_reuses_no_file_name_and_no_reader_is_stale(cluster, success
     a.bulk("docs", numbered(10, 15))
     a.refresh("docs")
     assert (b.count("docs"), c.count("docs")) == (10, 14)
-    before = note_files()
     a.kill()
+    # Small files reach the folder with a commit.
+    c.terminate()
+    before = note_files()
     heal(a)
+    c.start()
 
     primary = a.start() if successor == "restarted" else cluster.promote(b, c, to=b)
     running = [primary, *others([b, c], primary)]
@@ -65,6 +68,7 @@ def test_a_successor_reuses_no_file_name_and_no_reader_is_stale(cluster, success
     documents |= numbered(10, 15) | numbered(12, 17, again=True)
     del documents["1"], documents["2"]
     assert_all_have(cluster, running, documents)
+    books.flush(*running)
     assert note_files() > before
 
 

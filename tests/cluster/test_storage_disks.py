@@ -59,6 +59,7 @@ def test_a_refresh_or_flush_that_finds_the_disk_full_loses_nothing(cluster, disk
     node = disk.hold(cluster.add_primary(start=False)).start()
     books.create(node)
     books.add(node, 0, 10)
+    books.flush(node)
     books.add(node, 10, books.LARGE, padded=True, refresh=False)
     disk.fill(leaving=100_000)
     for action in ("_refresh", "_flush"):

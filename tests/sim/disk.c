@@ -233,6 +233,10 @@ static Error *sim_sync(Disk *seam, int handle) {
     return error;
 }
 
+static Error *sim_write_out(Disk *seam, int handle UNUSED, uint64_t offset UNUSED, uint64_t length UNUSED) {
+    return begin_change((SimDisk *)seam);
+}
+
 static Error *sim_map(Disk *seam, int handle, size_t length, const uint8_t **address) {
     ((SimDisk *)seam)->mappings += !*address;
     uint8_t *bytes = *address ? (uint8_t *)*address : xmalloc(length);
@@ -243,6 +247,19 @@ static Error *sim_map(Disk *seam, int handle, size_t length, const uint8_t **add
 static void sim_unmap(Disk *seam, const uint8_t *address, size_t length UNUSED) {
     ((SimDisk *)seam)->mappings--;
     free((void *)address);
+}
+
+/* Not always, so that small files meet the disk's faults too. */
+static uint8_t *sim_take_slot(Disk *seam) {
+    SimDisk *disk = (SimDisk *)seam;
+    if (below(disk, 2))
+        return NULL;
+    disk->mappings++;
+    return xmalloc(DISK_SLOT_SIZE);
+}
+
+static void sim_return_slot(Disk *seam, const uint8_t *slot) {
+    sim_unmap(seam, slot, DISK_SLOT_SIZE);
 }
 
 static Error *sim_remove(Disk *seam, const char *path) {
@@ -300,8 +317,9 @@ SimDisk *sim_disk_new(uint64_t seed) {
     SimDisk *disk = NEW(SimDisk);
     disk->random = seed;
     disk->seam =
-        (Disk){sim_open, sim_close, sim_size,   sim_read,   sim_write,       sim_truncate,    sim_sync,
-               sim_map,  sim_unmap, sim_rename, sim_remove, sim_make_folder, sim_sync_folder, sim_list};
+        (Disk){sim_open,        sim_close,       sim_size, sim_read,      sim_write,      sim_truncate,
+               sim_sync,        sim_write_out,   sim_map,  sim_unmap,     sim_rename,     sim_remove,
+               sim_make_folder, sim_sync_folder, sim_list, sim_take_slot, sim_return_slot};
     return disk;
 }
 

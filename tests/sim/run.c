@@ -90,6 +90,11 @@ static char *has_leftovers(const Machine *machine) {
     VEC_EACH (name, files)
         if (!names_file(&store->shown, *name) && !names_file(&store->committed, *name))
             return xformat("%s keeps the file %s", machine->address, *name);
+    for (size_t i = 0; i < file_set_count(store->files); i++) {
+        const char *name = file_set_at(store->files, i)->id.name;
+        if (!names_file(&store->shown, name) && !names_file(&store->committed, name))
+            return xformat("%s holds the file %s", machine->address, name);
+    }
     if (logs.count > 2 || sim_disk_handles(machine->disk) != logs.count - 1)
         return xformat("%s keeps %zu log files and %zu handles", machine->address, logs.count - 1,
                        sim_disk_handles(machine->disk));

@@ -28,6 +28,10 @@ static void test_submit(Runtime *runtime, Lane lane UNUSED, JobStep *run, JobSte
     VEC_PUSH(((TestRuntime *)runtime)->jobs, (TestJob){run, done, context});
 }
 
+static uint8_t *no_slot(Disk *disk UNUSED) {
+    return NULL;
+}
+
 TestRuntime *test_runtime_new(uint64_t seed) {
     TestRuntime *test = NEW(TestRuntime);
     const char *temp = getenv("TMPDIR");
@@ -43,7 +47,13 @@ TestRuntime *test_runtime_new(uint64_t seed) {
                               .submit = test_submit};
     ASSERT_OK(disk_posix_open(test->folder, false, &test->runtime.disk));
     ASSERT_OK(test->runtime.disk->make_folder(test->runtime.disk, FILE_FOLDER, true));
+    test->take_slot = test->runtime.disk->take_slot;
+    test->runtime.disk->take_slot = no_slot;
     return test;
+}
+
+void test_runtime_allow_files_in_memory(TestRuntime *test) {
+    test->runtime.disk->take_slot = test->take_slot;
 }
 
 static int remove_entry(const char *path, const struct stat *status UNUSED, int kind UNUSED,

@@ -44,12 +44,15 @@ typedef struct {
     Millis now;
     uint64_t seed;
     VEC(TestJob) jobs;
+    uint8_t *(*take_slot)(Disk *disk);
 } TestRuntime;
 
 TestRuntime *test_runtime_new(uint64_t seed);
 /* Runs the jobs that are left, and removes the folder. */
 void test_runtime_free(TestRuntime *test);
 DEFINE_CLEANUP(TestRuntime, test_runtime_free)
+/* Until this is called, even small files go straight to the folder, where a test can damage them. */
+void test_runtime_allow_files_in_memory(TestRuntime *test);
 /* Runs one step of one job, picked by the seed. False if there is none. */
 bool test_runtime_step(TestRuntime *test);
 void test_runtime_drain(TestRuntime *test);

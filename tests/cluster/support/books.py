@@ -38,10 +38,18 @@ def add(node, first, count, padded=False, index="books", refresh=True):
     return node.bulk(index, {number: book(number, padded) for number in range(first, first + count)}, refresh=refresh)
 
 
+def padding(size, seed=0):
+    return base64.b64encode(random.Random(seed).randbytes(size)).decode()
+
+
 def add_tome(node, number, size=LARGE * PADDING):
     """One book, and so one segment, whatever the number of cores that share a bulk."""
-    padding = base64.b64encode(random.Random(number).randbytes(size)).decode()
-    return node.put("books", number, {**book(number), "padding": padding}, refresh=True)
+    return node.put("books", number, {**book(number), "padding": padding(size, number)}, refresh=True)
+
+
+def add_to_folder(node, number):
+    """Its segment rides along with the checkpoint, but is too large to stay in memory until a commit."""
+    return add_tome(node, number, size=3 * PADDING)
 
 
 def delete(node, numbers, index="books"):

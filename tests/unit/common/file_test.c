@@ -72,6 +72,47 @@ Test(file, a_missing_file_or_another_version_is_named) {
     ASSERT_FAILS(file_expect(missing, "TEST", 3), ERROR_DAMAGED, "segments/b.seg");
 }
 
+Test(file, a_small_one_reaches_the_folder_when_made_durable_and_is_read_from_there) {
+    AUTO(TestRuntime) *test = test_runtime_new(1);
+    test_runtime_allow_files_in_memory(test);
+    AUTO(File) *file = write_file(test, "a.seg", 9000);
+    const uint8_t *before = file->bytes.data;
+    cr_assert(files_on_disk(test) == 0 && file_verify(file, 0, file->id.length));
+    ASSERT_OK(file_make_durable(file));
+    AUTO(File) *stored = reopen(test, &file->id);
+    cr_assert(file->bytes.data == before && slice_equal(file->bytes, stored->bytes));
+    test_flip_bit(test, "segments/a.seg", 8 * 5000);
+    cr_assert_not(file_verify(file, 0, file->id.length));
+}
+
+Test(file, one_that_cannot_be_written_stays_readable_and_is_tried_again) {
+    AUTO(TestRuntime) *test = test_runtime_new(1);
+    test_runtime_allow_files_in_memory(test);
+    Disk *disk = test->runtime.disk;
+    AUTO(File) *file = write_file(test, "a.seg", 100);
+    ASSERT_OK(disk->rename(disk, FILE_FOLDER, "away"));
+    ASSERT_FAILS(file_make_durable(file), ERROR_NO_FILE, "segments/a.seg");
+    cr_assert(file_verify(file, 0, file->id.length));
+    ASSERT_OK(disk->rename(disk, "away", FILE_FOLDER));
+    ASSERT_OK(file_make_durable(file));
+    cr_assert_eq(files_on_disk(test), 1);
+}
+
+Test(file, only_so_many_and_so_large_stay_in_memory) {
+    AUTO(TestRuntime) *test = test_runtime_new(1);
+    test_runtime_allow_files_in_memory(test);
+    file_unref(write_file(test, "large.seg", DISK_SLOT_SIZE));
+    cr_assert_eq(files_on_disk(test), 1);
+    File *files[FILES_IN_MEMORY_MAX + 1];
+    for (size_t i = 0; i < COUNT_OF(files); i++)
+        files[i] = write_file(test, "a.seg", 10);
+    cr_assert_eq(files_on_disk(test), 2);
+    for (size_t i = 0; i < COUNT_OF(files); i++)
+        file_unref(files[i]);
+    file_unref(write_file(test, "b.seg", 10));
+    cr_assert_eq(files_on_disk(test), 2);
+}
+
 Test(file, names_cannot_leave_the_folder) {
     const char *bad[] = {"", "../x", "/x", "x", ".seg", "a.", "a/b.seg", "a.seg.tmp", "a.seg/"};
     for (size_t i = 0; i < COUNT_OF(bad); i++)
