@@ -30,8 +30,7 @@ void primary_health(const Primary *primary, Health *health) {
                      primary->log_error->message);
     VEC_EACH (index, primary->indices)
         if ((*index)->trouble)
-            health_lower(health, HEALTH_RED, "index [%s] takes no writes: %s", index_name(*index),
-                         (*index)->trouble->message);
+            health_lower(health, HEALTH_RED, "writes are refused: %s", (*index)->trouble->message);
         else if (!(*index)->recovered)
             health_lower(health, HEALTH_YELLOW, "index [%s] is being replayed from the log",
                          index_name(*index));

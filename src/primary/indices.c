@@ -21,8 +21,7 @@ Index *index_by_name(const Primary *primary, const char *name) {
 }
 
 void index_set_trouble(Index *index, Error *error) {
-    LOG(index->primary->runtime, LOG_ERROR, "index [%s] takes no writes for now: %s", index_name(index),
-        error->message);
+    LOG(index->primary->runtime, LOG_ERROR, "writes are refused for now: %s", error->message);
     error_free(index->trouble);
     index->trouble = error;
     index->ready = false;

@@ -187,6 +187,7 @@ Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position po
 MUST_USE Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position position,
                                Mapping *mapping);
 void index_remove(Index *index);
+/* The error names the index. */
 void index_set_trouble(Index *index, Error *error);
 /* Moves the index's checkpoint to the log's end: with a refresh, or only if that needs none. */
 void index_advance(Index *index, bool refresh);

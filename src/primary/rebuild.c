@@ -47,7 +47,8 @@ View *rebuild_when_due(Index *index) {
     AUTO(Checkpoint) *start = starting_point(index, committed);
     if (start->position < MAX(translog_start(store->log), primary->unreadable))
         return NULL;
-    index_set_trouble(index, error_wrap(file_damage_error(file), "it is rebuilt from the log"));
+    index_set_trouble(
+        index, error_wrap(file_damage_error(file), "index [%s] is rebuilt from the log", index_name(index)));
     index->damaged_since = 0;
     index->last_write = MAX(index->last_write, index->latest->checkpoint->position);
     return view_open(start, store->files, committed);
