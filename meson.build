@@ -22,7 +22,7 @@ includes = include_directories('src', '.')
 sources = []
 subdir('proto')
 foreach folder : ['common', 'index/analysis', 'index/mapping', 'index/segment', 'index/writer', 'search',
-                  'translog', 'store', 'copy', 'primary', 'replica', 'cluster', 'api', 'node']
+                  'translog', 'store', 'copy', 'remote', 'primary', 'replica', 'cluster', 'api', 'node']
   subdir('src' / folder)
 endforeach
 

@@ -16,6 +16,7 @@ LAYERS = [
     ["translog"],
     ["store"],
     ["copy"],
+    ["remote"],
     ["primary", "replica"],
     ["cluster"],
     ["api"],

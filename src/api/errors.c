@@ -35,6 +35,7 @@ static const ErrorShape SHAPES[] = {
     [ERROR_UNAVAILABLE] = {503, "unavailable_shards_exception"},
     [ERROR_OUTCOME_UNKNOWN] = {500, "outcome_unknown_exception", .note = "the outcome is unknown"},
     [ERROR_REFUSED] = {409, "operation_refused_exception"},
+    [ERROR_NOT_RETAINED] = {404, "resource_not_found_exception", true},
 };
 _Static_assert(COUNT_OF(SHAPES) == ERROR_KIND_COUNT, "every kind of error has a shape");
 

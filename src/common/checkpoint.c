@@ -21,10 +21,19 @@ Checkpoint *checkpoint_new(const IndexDefinition *index) {
     Checkpoint *checkpoint = NEW(Checkpoint);
     checkpoint->refs = 1;
     checkpoint->index = *index;
+    checkpoint->cursor = "";
     checkpoint->index.name = arena_text(&checkpoint->arena, index->name);
     checkpoint->index.mapping = arena_text(&checkpoint->arena, index->mapping);
     checkpoint->index.settings = arena_text(&checkpoint->arena, index->settings);
     return checkpoint;
+}
+
+Checkpoint *checkpoint_clone(const Checkpoint *checkpoint) {
+    AUTO_ARENA arena = {0};
+    Checkpoint *clone = NULL;
+    AUTO(Error) *error = checkpoint_decode(checkpoint_encode(checkpoint, &arena), &clone);
+    ASSERT(!error);
+    return clone;
 }
 
 Checkpoint *checkpoint_ref(Checkpoint *checkpoint) {
@@ -56,12 +65,11 @@ void checkpoint_list_files(const Checkpoint *checkpoint, FileIds *files) {
 }
 
 uint64_t checkpoint_size(const Checkpoint *checkpoint) {
-    FileIds files = {0};
+    AUTO_FILE_IDS files = {0};
     checkpoint_list_files(checkpoint, &files);
     uint64_t size = 0;
     VEC_EACH (file, files)
         size += (*file)->length;
-    VEC_FREE(files);
     return size;
 }
 
@@ -124,6 +132,7 @@ Pb__SegmentInfos *checkpoint_encode(const Checkpoint *checkpoint, Arena *arena) 
     message->version = checkpoint->version;
     message->position = checkpoint->position;
     message->next_seq_no = checkpoint->next_seq_no;
+    message->cursor = (char *)checkpoint->cursor;
     message->n_tombstones = checkpoint->tombstone_count;
     message->tombstones = encode_files(checkpoint->tombstones, checkpoint->tombstone_count, arena);
     message->n_segments = checkpoint->segment_count;
@@ -152,6 +161,7 @@ Error *checkpoint_decode(const Pb__SegmentInfos *message, Checkpoint **checkpoin
     decoded->version = message->version;
     decoded->position = message->position;
     decoded->next_seq_no = message->next_seq_no;
+    decoded->cursor = arena_text(arena, message->cursor);
     decoded->tombstone_count = message->n_tombstones;
     TRY(decode_files(message->tombstones, message->n_tombstones, arena, &decoded->tombstones));
     decoded->segment_count = message->n_segments;

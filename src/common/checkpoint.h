@@ -41,6 +41,7 @@ typedef struct Checkpoint {
     uint64_t version; /* rises with each checkpoint of the index */
     Position position;
     uint64_t next_seq_no;
+    const char *cursor; /* a feeder's own position, as of `position`; empty if none was ever given */
     SegmentInfo *segments;
     size_t segment_count;
     FileId *tombstones; /* the versions of recent deletes */
@@ -51,6 +52,8 @@ typedef struct Checkpoint {
 
 /* Copies the definition. The caller fills in the rest, from `arena`. */
 Checkpoint *checkpoint_new(const IndexDefinition *index);
+/* A copy that may be changed until it is shared. */
+Checkpoint *checkpoint_clone(const Checkpoint *checkpoint);
 Checkpoint *checkpoint_ref(Checkpoint *checkpoint);
 void checkpoint_unref(Checkpoint *checkpoint);
 DEFINE_CLEANUP(Checkpoint, checkpoint_unref)
@@ -65,6 +68,10 @@ static inline Position checkpoint_reach(const Checkpoint *checkpoint) {
 int checkpoint_compare(const Checkpoint *a, const Checkpoint *b);
 
 typedef VEC(const FileId *) FileIds;
+static inline void file_ids_free(FileIds *ids) {
+    VEC_FREE(*ids);
+}
+#define AUTO_FILE_IDS __attribute__((cleanup(file_ids_free))) FileIds
 /* Adds every file that the checkpoint names. */
 void checkpoint_list_files(const Checkpoint *checkpoint, FileIds *files);
 uint64_t checkpoint_size(const Checkpoint *checkpoint);

@@ -30,6 +30,7 @@ typedef enum {
     ERROR_UNAVAILABLE,     /* nothing was logged, so a retry is safe */
     ERROR_OUTCOME_UNKNOWN, /* logged but not acknowledged: it may or may not take effect */
     ERROR_REFUSED,         /* an operator's request that would be unsafe; nothing changed */
+    ERROR_NOT_RETAINED,    /* the history has no such checkpoint */
     ERROR_KIND_COUNT,
 } ErrorKind;
 

@@ -8,6 +8,7 @@
 
 #include "common/disk.h"
 #include "common/log.h"
+#include "common/objects.h"
 
 typedef int64_t Millis;
 
@@ -16,8 +17,13 @@ typedef enum {
     LANE_COMMIT, /* one thread: commits and other slow disk work */
     LANE_INDEX,  /* `cores` threads: building segments, small merges */
     LANE_MERGE,  /* at low priority: large merges, scrubbing */
+    LANE_REMOTE, /* REMOTE_THREADS threads: whatever waits for a store of objects */
     LANE_COUNT,
 } Lane;
+
+enum {
+    REMOTE_THREADS = 8
+};
 
 typedef void JobStep(void *context);
 
@@ -33,6 +39,8 @@ struct Runtime {
     /* Neither step runs before this returns. `done` may be NULL. Every job is run to its end before
      * the runtime goes away. */
     void (*submit)(Runtime *runtime, Lane lane, JobStep *run, JobStep *done, void *context);
+    /* A handle of the caller's own on the store at a URL. It does not block. */
+    Error *(*open_objects)(Runtime *runtime, const char *url, Objects **objects);
 };
 
 #define LOG(runtime, level, ...) log_line((runtime)->logger, level, __VA_ARGS__)

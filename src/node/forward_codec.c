@@ -124,6 +124,7 @@ Error *forward_encode_request(const Request *request, Buffer *storage, Frame *fr
     message.refresh = request->refresh;
     message.mapping_length = add_piece(&draft, request->mapping);
     message.settings_length = add_piece(&draft, request->settings);
+    message.body_length = add_piece(&draft, request->body);
     message.max_segments = request->max_segments;
     message.only_deletes = request->only_deletes;
     if (request->member)
@@ -179,6 +180,7 @@ Error *forward_decode_request(const Frame *frame, Request **request) {
     decoded->refresh = message->refresh;
     decoded->mapping = copy_piece(decoded, &payload, message->mapping_length);
     decoded->settings = copy_piece(decoded, &payload, message->settings_length);
+    decoded->body = copy_piece(decoded, &payload, message->body_length);
     decoded->max_segments = message->max_segments;
     decoded->only_deletes = message->only_deletes;
     decoded->member = arena_text(&decoded->batch->arena, message->member);
@@ -276,5 +278,6 @@ Error *forward_decode_outcome(const Frame *frame, Request *request) {
 }
 
 bool forward_is_read(const Request *request) {
-    return request->kind == REQUEST_GET || request->kind == REQUEST_CLUSTER_STATUS;
+    return request->kind == REQUEST_GET || request->kind == REQUEST_CLUSTER_STATUS ||
+           request->kind == REQUEST_HISTORY || request->kind == REQUEST_GET_CURSOR;
 }

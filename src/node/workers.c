@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "node/clock.h"
+#include "remote/open.h"
 
 /* Low enough to yield to searches and refreshes, but not the lowest: merges must keep up under load. */
 enum {
@@ -19,6 +20,7 @@ enum {
 typedef struct {
     const char *thread_name;
     bool uses_every_core, in_background;
+    unsigned threads; /* otherwise; 0 is one */
 } LaneKind;
 
 static const LaneKind lane_kinds[LANE_COUNT] = {
@@ -26,6 +28,7 @@ static const LaneKind lane_kinds[LANE_COUNT] = {
     [LANE_COMMIT] = {"nrtd-commit"},
     [LANE_INDEX] = {"nrtd-index", .uses_every_core = true},
     [LANE_MERGE] = {"nrtd-merge", .uses_every_core = true, .in_background = true},
+    [LANE_REMOTE] = {"nrtd-remote", .in_background = true, .threads = REMOTE_THREADS},
 };
 
 typedef struct Job {
@@ -127,7 +130,7 @@ static void submit(Runtime *runtime, Lane lane, JobStep *run, JobStep *done, voi
     pthread_mutex_unlock(&pool->lock);
     pthread_cond_signal(&pool->has_work);
 
-    size_t most = pool->kind->uses_every_core ? runtime->cores : 1;
+    size_t most = pool->kind->uses_every_core ? runtime->cores : pool->kind->threads ?: 1;
     if (pool->threads.count < MIN(unfinished, most))
         add_thread(workers, pool);
 }
@@ -150,6 +153,10 @@ static uint64_t draw_random(Runtime *runtime) {
     return workers->random[--workers->random_left];
 }
 
+static Error *open_objects(Runtime *runtime UNUSED, const char *url, Objects **objects) {
+    return objects_open(url, objects);
+}
+
 Workers *workers_new(Loop *loop, Disk *disk, Logger *logger, unsigned cores) {
     Workers *workers = NEW(Workers);
     workers->runtime = (Runtime){.disk = disk,
@@ -158,7 +165,8 @@ Workers *workers_new(Loop *loop, Disk *disk, Logger *logger, unsigned cores) {
                                  .now = now,
                                  .wall = wall,
                                  .random = draw_random,
-                                 .submit = submit};
+                                 .submit = submit,
+.open_objects = open_objects};
     workers->loop = loop;
     for (Lane lane = 0; lane < LANE_COUNT; lane++)
         workers->pools[lane] = (Pool){.kind = &lane_kinds[lane],

@@ -151,10 +151,7 @@ static void advance_without_writer(Index *index) {
     if (index->last_write > last->position || index->last_record > checkpoint_reach(last) ||
         last->position == primary_end(primary))
         return;
-    AUTO_ARENA arena = {0};
-    AUTO(Checkpoint) *next = NULL;
-    AUTO(Error) *error = checkpoint_decode(checkpoint_encode(last, &arena), &next);
-    ASSERT(!error);
+    AUTO(Checkpoint) *next = checkpoint_clone(last);
     next->label = primary->label;
     next->version++;
     next->position = primary_end(primary);

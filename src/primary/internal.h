@@ -3,6 +3,7 @@
 
 #include "index/writer/writer.h"
 #include "primary/primary.h"
+#include "remote/locations.h"
 
 enum {
     /* How long the primary waits for a replica's log, refresh or sign of life before it goes on without. */
@@ -195,6 +196,13 @@ void index_advance(Index *index, bool refresh);
 void index_open(Index *index);
 bool indices_have_room(const Primary *primary);
 void indices_step(Primary *primary);
+
+/* replace.c: rollbacks and restores, one at a time. */
+/* Creates the index `request->index` with these contents, whose files are downloaded from `source` where
+ * this node lacks them. It takes its own references and copies, and finishes the request as a write's is:
+ * once every in-sync node shows the index; or with ERROR_INDEX_EXISTS, the store's error, and so on. */
+void replace_restore(Primary *primary, Request *request, const Checkpoint *contents, Objects *source,
+                     const Locations *locations);
 
 /* rebuild.c */
 /* If it is time, puts the index in trouble and returns the view to start again from. */

@@ -24,6 +24,7 @@ static Checkpoint *starting_point(const Index *index, const View *committed) {
     message->version++;
     message->position = base->position;
     message->next_seq_no = base->next_seq_no;
+    message->cursor = base->cursor;
     message->segments = base->segments;
     message->n_segments = base->n_segments;
     message->tombstones = base->tombstones;

@@ -22,6 +22,11 @@ typedef enum {
     /* These two are answered by the node that gets them, whatever its role. */
     REQUEST_STATUS,  /* in `reply`; see cluster/status.h */
     REQUEST_PROMOTE, /* `force`, `known_term`; then the new primary's status, in `reply` */
+    /* The rest take JSON in `body`, if anything, and give JSON in `reply`. */
+    REQUEST_HISTORY,
+    REQUEST_ROLLBACK,
+    REQUEST_SNAPSHOT, /* anything about repositories and snapshots; it names no index */
+    REQUEST_GET_CURSOR,
     REQUEST_KIND_COUNT,
 } RequestKind;
 
@@ -91,7 +96,7 @@ struct Request {
     const char *index; /* one name, no pattern */
     VEC(Item) items;
     RefreshMode refresh;
-    Slice mapping, settings;
+    Slice mapping, settings, body;
     uint32_t max_segments;
     bool only_deletes, force;
     const char *member;

@@ -11,6 +11,10 @@ typedef struct {
     const char *const *seeds; /* --primary */
     size_t seed_count;
     uint32_t min_copies; /* 0 leaves the cluster's as it is */
+    const char *remote;  /* the remote store's URL, or NULL */
+    int64_t remote_grace_ms; /* how long an object outlives its last use; 0 picks the default */
+    bool recover;        /* an empty primary may start from the remote store */
+    const char *repository_root; /* an absolute path, or NULL */
 
     /* Sizes in bytes. Zero picks the default; the simulator makes them small. */
     size_t index_memory;    /* for buffered operations, over all indices */
@@ -18,4 +22,5 @@ typedef struct {
     size_t inline_size;     /* of the new files that ride along with a checkpoint */
     size_t chunk_size;      /* of one request for a file's bytes */
     size_t scrub_rate;      /* a second */
+    size_t refresh_budget;  /* of one step of a replica that is behind; SIZE_MAX for none */
 } Config;

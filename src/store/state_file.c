@@ -34,9 +34,15 @@ Error *state_file_read(Disk *disk, const char *path, const char *kind, const Pro
     AUTO(Error) *error = disk_read_all(disk, path, &content);
     if (error)
         return error->kind == ERROR_NO_FILE ? NULL : TAKE(error);
+    return state_file_decode(buffer_slice(&content), path, kind, type, arena, message, flawed);
+}
+
+Error *state_file_decode(Slice content, const char *path, const char *kind, const ProtobufCMessageDescriptor *type,
+                         Arena *arena, void **message, bool *flawed) {
+    *message = NULL;
     size_t half = content.length / 2;
     for (size_t i = 0; i < 2; i++) {
-        Slice copy = slice_of(content.data + i * half, half);
+        Slice copy = half ? slice_of(content.data + i * half, half) : content;
         if (!is_sound(copy, kind)) {
             *flawed = true;
             continue;

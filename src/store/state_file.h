@@ -12,3 +12,7 @@ void state_file_encode(const char *kind, const void *message, Buffer *content);
 MUST_USE Error *state_file_read(Disk *disk, const char *path, const char *kind,
                                 const ProtobufCMessageDescriptor *type, Arena *arena, void **message,
                                 bool *flawed);
+/* The same for bytes that came from elsewhere. */
+MUST_USE Error *state_file_decode(Slice content, const char *path, const char *kind,
+                                  const ProtobufCMessageDescriptor *type, Arena *arena, void **message,
+                                  bool *flawed);

@@ -11,6 +11,7 @@ enum {
     COMMIT_INTERVAL_MS = 30000,
     COMMIT_RETRY_MS = 1000,
     COLLECT_INTERVAL_MS = 20,
+    REMOTE_GRACE_MS = 600000,
 };
 
 void health_lower(Health *health, HealthLevel level, const char *format, ...) {
@@ -29,6 +30,8 @@ static Config with_defaults(Config config) {
     config.inline_size = config.inline_size ?: 128 * KIB;
     config.chunk_size = config.chunk_size ?: 256 * KIB;
     config.scrub_rate = config.scrub_rate ?: 8 * MIB;
+    config.refresh_budget = config.refresh_budget ?: 1024 * MIB;
+    config.remote_grace_ms = config.remote_grace_ms ?: REMOTE_GRACE_MS;
     return config;
 }
 

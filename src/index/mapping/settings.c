@@ -43,6 +43,11 @@ enum {
     FLOOR_SEGMENT,
     MERGED_SEGMENT,
     DELETES_ALLOWED,
+    HISTORY_INTERVAL,
+    HISTORY_TURNOVER,
+    HISTORY_COUNT,
+    HISTORY_AGE,
+    HISTORY_BYTES,
     EFFECTIVE_COUNT,
 };
 
@@ -58,6 +63,11 @@ static const Setting SETTINGS[] = {
     [FLOOR_SEGMENT] = {"merge.policy.floor_segment", KIND_BYTES, "2mb", "1b"},
     [MERGED_SEGMENT] = {"merge.policy.max_merged_segment", KIND_BYTES, "5gb", "1b"},
     [DELETES_ALLOWED] = {"merge.policy.deletes_pct_allowed", KIND_REAL, "20", "5", "50"},
+    [HISTORY_INTERVAL] = {"history.interval", KIND_TIME, "5m", "1ms"},
+    [HISTORY_TURNOVER] = {"history.turnover", KIND_BYTES, "512mb", "1b"},
+    [HISTORY_COUNT] = {"history.max_count", KIND_INTEGER, "48", "0", "1000"},
+    [HISTORY_AGE] = {"history.max_age", KIND_TIME, "1d", "1ms"},
+    [HISTORY_BYTES] = {"history.max_bytes", KIND_BYTES, "4gb", "0"},
 
     /* These cannot change an answer, and are only kept. */
     {"number_of_shards", KIND_INTEGER, NULL, "1", "1024", true},
@@ -265,6 +275,11 @@ Error *settings_parse(const char *canonical, Settings *settings) {
         .floor_segment = (uint64_t)values[FLOOR_SEGMENT],
         .max_merged_segment = (uint64_t)values[MERGED_SEGMENT],
         .deletes_pct_allowed = values[DELETES_ALLOWED],
+        .history = {.interval_ms = (int64_t)values[HISTORY_INTERVAL],
+                    .max_age_ms = (int64_t)values[HISTORY_AGE],
+                    .turnover = (uint64_t)values[HISTORY_TURNOVER],
+                    .max_bytes = (uint64_t)values[HISTORY_BYTES],
+                    .max_count = (uint32_t)values[HISTORY_COUNT]},
     };
     return NULL;
 }

@@ -16,6 +16,11 @@ typedef struct {
     uint64_t floor_segment;      /* index.merge.policy.floor_segment */
     uint64_t max_merged_segment; /* index.merge.policy.max_merged_segment */
     double deletes_pct_allowed;  /* index.merge.policy.deletes_pct_allowed */
+    struct {
+        int64_t interval_ms, max_age_ms;
+        uint64_t turnover, max_bytes;
+        uint32_t max_count;
+    } history; /* index.history.* */
 } Settings;
 
 /* Lays a request's settings (nested or flat, with or without "index.", null for the default) over the

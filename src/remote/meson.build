@@ -1,0 +1,1 @@
+sources += files('locations.c', 'stored.c')
