@@ -1,1 +1,2 @@
 sources += files('locations.c', 'stored.c')
+sources += files('address.c', 'folder.c', 'open.c')
