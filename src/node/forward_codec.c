@@ -2,8 +2,8 @@
 
 #include "proto/forward.pb-c.h"
 
-/* Room for REQUEST_ITEMS_MAX items. Unpacking multiplies a message's size, so this is checked first. */
-#define MESSAGE_MAX (512 * KIB)
+/* Room for CURSOR_WRITE_ITEMS_MAX items. Unpacking multiplies a message's size, so this is checked first. */
+#define MESSAGE_MAX MIB
 
 typedef VEC(Slice) Pieces;
 
@@ -116,6 +116,10 @@ static Pb__ForwardItem *encode_item(const Item *item, Draft *draft) {
     return message;
 }
 
+static bool has_few_items(const Pb__ForwardRequest *message) {
+    return message->n_items <= (*message->cursor ? CURSOR_WRITE_ITEMS_MAX : REQUEST_ITEMS_MAX);
+}
+
 Error *forward_encode_request(const Request *request, Buffer *storage, Frame *frame) {
     AUTO_DRAFT draft = {0};
     Pb__ForwardRequest message = PB__FORWARD_REQUEST__INIT;
@@ -129,10 +133,16 @@ Error *forward_encode_request(const Request *request, Buffer *storage, Frame *fr
     message.only_deletes = request->only_deletes;
     if (request->member)
         message.member = (char *)request->member;
+    if (request->cursor)
+        message.cursor = (char *)request->cursor;
+    message.has_if_cursor = request->if_cursor != NULL;
+    if (request->if_cursor)
+        message.if_cursor = (char *)request->if_cursor;
+    message.lacks_items = request->lacks_items;
     message.items = arena_calloc(&draft.arena, request->items.count, sizeof *message.items);
     VEC_EACH (item, request->items)
         message.items[message.n_items++] = encode_item(item, &draft);
-    if (message.n_items > REQUEST_ITEMS_MAX || !fits(&draft, &message.base))
+    if (!has_few_items(&message) || !fits(&draft, &message.base))
         return error_new(ERROR_TOO_LARGE, "a request of %zu items and %zu bytes is too large to forward",
                          message.n_items, draft.payload_length);
     *frame = pack(FORWARD_REQUEST, &message.base, &draft, storage);
@@ -164,6 +174,10 @@ static bool is_for_the_primary(uint32_t kind) {
     return kind < REQUEST_KIND_COUNT && kind != REQUEST_STATUS && kind != REQUEST_PROMOTE;
 }
 
+static bool is_cursor_or_none(const char *text) {
+    return !*text || cursor_is_valid(slice_from_text(text));
+}
+
 static bool is_used_up(const Reader *payload) {
     return !payload->failed && !payload->rest.length;
 }
@@ -173,7 +187,8 @@ Error *forward_decode_request(const Frame *frame, Request **request) {
     const Pb__ForwardRequest *message =
         unpack(frame, FORWARD_REQUEST, &pb__forward_request__descriptor, &arena);
     if (!message || !is_for_the_primary(message->kind) || message->refresh > REFRESH_WAIT_FOR ||
-        message->n_items > REQUEST_ITEMS_MAX)
+        !has_few_items(message) || !is_cursor_or_none(message->cursor) ||
+        !is_cursor_or_none(message->if_cursor))
         return malformed("request");
     Reader payload = {frame->payload};
     AUTO(Request) *decoded = request_new(message->kind, message->index);
@@ -184,6 +199,11 @@ Error *forward_decode_request(const Frame *frame, Request **request) {
     decoded->max_segments = message->max_segments;
     decoded->only_deletes = message->only_deletes;
     decoded->member = arena_text(&decoded->batch->arena, message->member);
+    if (*message->cursor)
+        decoded->cursor = arena_text(&decoded->batch->arena, message->cursor);
+    if (message->has_if_cursor)
+        decoded->if_cursor = arena_text(&decoded->batch->arena, message->if_cursor);
+    decoded->lacks_items = message->lacks_items;
     for (size_t i = 0; i < message->n_items; i++)
         if (!decode_item(message->items[i], &payload, decoded))
             return malformed("request");

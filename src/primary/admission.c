@@ -55,12 +55,13 @@ static Error *give_up(const Primary *primary, Obstacle obstacle, Millis waited) 
     return NULL;
 }
 
-/* As in OpenSearch, a delete creates no index, unless it must leave an external version behind. */
+/* As in OpenSearch, a delete creates no index, unless it must leave an external version or a cursor behind.
+ */
 static bool creates_index(const Request *request) {
     VEC_EACH (item, request->items)
         if (item->kind != WRITE_DELETE || item->version_type != VERSION_INTERNAL)
             return true;
-    return false;
+    return request->cursor != NULL;
 }
 
 static void want_refresh(Index *index, Waiter *waiter, bool now) {
@@ -79,6 +80,9 @@ static Error *carry_out_on(Index *index, Waiter *waiter) {
         return NULL;
     case REQUEST_GET:
         read_items(index, request);
+        return NULL;
+    case REQUEST_GET_CURSOR:
+        read_cursor(index, request);
         return NULL;
     case REQUEST_PUT_MAPPING:
         return admin_put_mapping(index, waiter);
@@ -105,8 +109,10 @@ static Error *carry_out(Primary *primary, Index *index, Waiter *waiter) {
         return error_new(ERROR_INDEX_EXISTS, "index [%s] already exists", request->index);
     if (request->kind == REQUEST_CREATE_INDEX)
         return admin_create_index(primary, waiter, &index);
-    if (!index && request->kind == REQUEST_WRITE && creates_index(request))
+    if (!index && request->kind == REQUEST_WRITE && creates_index(request)) {
+        TRY(check_cursor(NULL, request));
         TRY(admin_create_index(primary, waiter, &index));
+    }
     if (!index)
         return error_new(ERROR_INDEX_NOT_FOUND, "no such index [%s]", request->index);
     if (request->kind == REQUEST_DELETE_INDEX)

@@ -275,6 +275,9 @@ MUST_USE Error *admin_define(Index *index, Mapping *mapping, const char *setting
 /* write.c */
 MUST_USE Error *write_items(Index *index, Waiter *waiter);
 void read_items(Index *index, Request *request);
+/* The request's `if_cursor`. An index that is NULL has no cursor. */
+MUST_USE Error *check_cursor(const Index *index, const Request *request);
+void read_cursor(const Index *index, Request *request);
 
 /* waiters.c */
 MUST_USE __attribute__((returns_nonnull)) Error *too_few_copies(const Primary *primary);

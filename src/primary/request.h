@@ -25,8 +25,8 @@ typedef enum {
     /* The rest take JSON in `body`, if anything, and give JSON in `reply`. */
     REQUEST_HISTORY,
     REQUEST_ROLLBACK,
-    REQUEST_SNAPSHOT, /* anything about repositories and snapshots; it names no index */
-    REQUEST_GET_CURSOR,
+    REQUEST_SNAPSHOT,   /* anything about repositories and snapshots; it names no index */
+    REQUEST_GET_CURSOR, /* real-time; its `reply` is the bare cursor, which is empty if there is none */
     REQUEST_KIND_COUNT,
 } RequestKind;
 
@@ -89,6 +89,11 @@ typedef struct {
 enum {
     REQUEST_ITEMS_MAX = 4096
 };
+/* A write with a cursor must be one record, so it is never split, and is refused beyond these. */
+#define CURSOR_WRITE_BYTES_MAX (16 * MIB)
+enum {
+    CURSOR_WRITE_ITEMS_MAX = 16384
+};
 
 typedef struct Request Request;
 struct Request {
@@ -96,6 +101,11 @@ struct Request {
     const char *index; /* one name, no pattern */
     VEC(Item) items;
     RefreshMode refresh;
+    /* Of a write, or NULL. `cursor` is logged with the items if they all succeed, and `reply` is then as that
+     * of REQUEST_GET_CURSOR. Nothing is done unless the index's cursor is `if_cursor`, where empty is none.
+     */
+    const char *cursor, *if_cursor;
+    bool lacks_items; /* some failed before they got here, so the cursor stays */
     Slice mapping, settings, body;
     uint32_t max_segments;
     bool only_deletes, force;

@@ -164,9 +164,25 @@ static Error *log_batch(Write *write, Waiter *waiter) {
     return NULL;
 }
 
+void read_cursor(const Index *index, Request *request) {
+    buffer_append_text(&request->reply, writer_cursor(index->writer));
+}
+
+Error *check_cursor(const Index *index, const Request *request) {
+    if (!request->if_cursor)
+        return NULL;
+    const char *cursor = index ? writer_cursor(index->writer) : "";
+    if (strcmp(cursor, request->if_cursor) == 0)
+        return NULL;
+    return error_new(ERROR_VERSION_CONFLICT, "cursor conflict, required cursor [%s], but index [%s] has [%s]",
+                     request->if_cursor, request->index, cursor);
+}
+
 Error *write_items(Index *index, Waiter *waiter) {
     Request *request = waiter->request;
+    TRY(check_cursor(index, request));
     Batch *batch = request->batch;
+    batch->cursor = request->lacks_items ? NULL : request->cursor;
     Write write = {index, batch, writer_mapping(index->writer),
                    .next_seq_no = writer_next_seq_no(index->writer)};
     VEC_EACH (mapping, batch->mappings)
@@ -181,9 +197,15 @@ Error *write_items(Index *index, Waiter *waiter) {
     VEC_EACH (item, request->items) {
         write.screen = &screens[item - request->items.items];
         item->error = decide(&write, item);
+        if (item->error)
+            batch->cursor = NULL;
     }
     map_free(&write.latest);
-    return batch->operations.count > 0 ? log_batch(&write, waiter) : NULL;
+    if (batch->operations.count > 0 || batch->cursor)
+        TRY(log_batch(&write, waiter));
+    if (request->cursor)
+        read_cursor(index, request);
+    return NULL;
 }
 
 void read_items(Index *index, Request *request) {

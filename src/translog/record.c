@@ -5,6 +5,7 @@
 enum {
     FLAG_DELETE = 1,
     FLAG_NEW = 2,
+    FLAG_CURSOR = 4,
     CHECKED_SIZE = RECORD_HEADER_SIZE - 4
 };
 
@@ -49,6 +50,10 @@ void operations_encode(const IndexDefinition *index, const Batch *batch, Buffer 
         buffer_append_sized(body, operation->id);
         buffer_append_sized(body, operation->source);
     }
+    if (batch->cursor) {
+        buffer_append_u8(body, FLAG_CURSOR);
+        buffer_append_sized(body, slice_from_text(batch->cursor));
+    }
 }
 
 uint64_t operations_index_id(Slice body) {
@@ -63,6 +68,12 @@ Error *operations_decode(const Record *record, Batch *batch, Slice *index_name) 
     batch->time_ms = (int64_t)reader_u64(&reader);
     while (reader.rest.length > 0 && !reader.failed) {
         uint8_t flags = reader_u8(&reader);
+        if (flags & FLAG_CURSOR) {
+            Slice cursor = reader_sized(&reader);
+            reader.failed |= !cursor_is_valid(cursor) || reader.rest.length > 0;
+            batch->cursor = (const char *)arena_copy(&batch->arena, cursor).data;
+            break;
+        }
         Operation operation = {.is_delete = flags & FLAG_DELETE, .is_new = flags & FLAG_NEW};
         operation.stamp.seq_no = reader_varint(&reader);
         operation.stamp.term = reader_varint(&reader);

@@ -1,4 +1,4 @@
-"""Charts of saved runs: nrtd's ratios over Lucene, and its figures as an index grows."""
+"""Charts of saved runs: nrtd's ratios over Lucene, its figures as an index grows, and a replica's catching up."""
 
 import re
 from pathlib import Path
@@ -18,6 +18,11 @@ GROWTH_PANELS = {
     "Ingest, µs a document": {"ingest us a document": "elapsed", "primary cpu us a document": "primary's CPU"},
     "Write to visible, ms": {"write to visible p50 ms": "p50", "write to visible p99 ms": "p99"},
     "Peak heap, MB": {"primary heap MB": "primary", "replica heap MB": "replica"},
+}
+CATCH_UP_PANELS = {
+    "largest step MB": "Largest step, MB",
+    "peak mapped MB": "Peak mapped files, MB",
+    "search p99 ms": "Search p99, ms",
 }
 
 
@@ -60,11 +65,28 @@ def draw_growth(run: Run) -> Any:
     return figure
 
 
+def draw_catch_up(run: Run) -> Any:
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    labels = ["no budget", f"budget of {run.options['budget-mb']:g} MB"]
+    for axes, (row, title) in zip(figure.subplots(1, len(CATCH_UP_PANELS)), CATCH_UP_PANELS.items()):
+        values = [run.columns[name][row] for name in ("no budget", "budget")]
+        bars = axes.bar(labels, values, color=[MUTED, AHEAD], width=0.6)
+        axes.bar_label(bars, [f"{value:,.{0 if value >= 100 else 1}f}" for value in values], padding=2)
+        axes.set(title=title, ylim=(0, max(values) * 1.15))
+        axes.grid(axis="y", alpha=0.3)
+        axes.set_axisbelow(True)
+    backlog = run.columns["budget"]["backlog MB"]
+    figure.suptitle(f"A replica catches up on {backlog:,.0f} MB under search load", fontweight="bold")
+    return figure
+
+
 def draw(run: Run, path: Path) -> None:
     """In the format that the file's name says."""
-    if not run.columns.keys() & {"ratio", "growth"}:
-        raise ValueError("only runs of growth, and of compare on both systems, have a chart")
+    by_column = {"ratio": draw_ratios, "growth": draw_growth, "budget": draw_catch_up}
+    drawer = next((by_column[name] for name in run.columns if name in by_column), None)
+    if not drawer:
+        raise ValueError("only runs of growth, of catch-up, and of compare on both systems, have a chart")
     with matplotlib.rc_context(STYLE):
-        figure = draw_ratios(run) if "ratio" in run.columns else draw_growth(run)
+        figure = drawer(run)
         figure.supxlabel(run.caption(), fontsize=8, color=MUTED)
         figure.savefig(path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else None)

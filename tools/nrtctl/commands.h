@@ -10,13 +10,15 @@
 
 typedef struct {
     VEC(const char *) words; /* what is not a flag */
-    bool json, force;
+    bool json, force, yes;
     const char *to;
 } Arguments;
 
 MUST_USE Error *command_status(const Arguments *arguments);
 MUST_USE Error *command_promote(const Arguments *arguments);
 MUST_USE Error *command_forget(const Arguments *arguments);
+MUST_USE Error *command_history(const Arguments *arguments);
+MUST_USE Error *command_rollback(const Arguments *arguments);
 MUST_USE Error *command_check(const Arguments *arguments);
 
 /* Fields of a node's status (src/cluster/status.h). One that is missing reads as "" or 0. */

@@ -89,14 +89,21 @@ static void run_transfers(CURLM *multi, Transfer *transfers, size_t count) {
                 transfers[i].result = done->data.result;
 }
 
-void remotes_call(Remote *remotes, size_t count, const char *method, const char *path, long seconds) {
+static void send_to_all(Remote *remotes, size_t count, const char *method, const char *path,
+                        const json_t *body, long seconds) {
     curl_global_init(CURL_GLOBAL_DEFAULT);
+    AUTO_FREE char *text = body ? json_dumps(body, JSON_COMPACT) : NULL;
+    struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/json");
     CURLM *multi = curl_multi_init();
     ASSERT(multi);
     AUTO_FREE Transfer *transfers = xcalloc(count, sizeof *transfers);
     for (size_t i = 0; i < count; i++) {
         transfers[i].remote = &remotes[i];
         prepare(&transfers[i], method, path, seconds);
+        if (text) {
+            curl_easy_setopt(transfers[i].handle, CURLOPT_POSTFIELDS, text);
+            curl_easy_setopt(transfers[i].handle, CURLOPT_HTTPHEADER, headers);
+        }
         curl_multi_add_handle(multi, transfers[i].handle);
     }
     run_transfers(multi, transfers, count);
@@ -108,12 +115,21 @@ void remotes_call(Remote *remotes, size_t count, const char *method, const char 
         buffer_free(&transfers[i].body);
     }
     curl_multi_cleanup(multi);
+    curl_slist_free_all(headers);
     curl_global_cleanup();
 }
 
-Error *remote_call(Remote *remote, const char *method, const char *path, long seconds) {
-    remotes_call(remote, 1, method, path, seconds);
+void remotes_call(Remote *remotes, size_t count, const char *method, const char *path, long seconds) {
+    send_to_all(remotes, count, method, path, NULL, seconds);
+}
+
+Error *remote_send(Remote *remote, const char *method, const char *path, const json_t *body, long seconds) {
+    send_to_all(remote, 1, method, path, body, seconds);
     return TAKE(remote->error);
+}
+
+Error *remote_call(Remote *remote, const char *method, const char *path, long seconds) {
+    return remote_send(remote, method, path, NULL, seconds);
 }
 
 char *url_escape(const char *text) {

@@ -22,5 +22,8 @@ void remote_free(Remote *remote);
 void remotes_call(Remote *remotes, size_t count, const char *method, const char *path, long seconds);
 /* The error is the caller's. */
 MUST_USE Error *remote_call(Remote *remote, const char *method, const char *path, long seconds);
-/* Percent-encodes text for a query string. */
+/* The same with a body, which may be NULL. */
+MUST_USE Error *remote_send(Remote *remote, const char *method, const char *path, const json_t *body,
+                            long seconds);
+/* Percent-encodes text for a path's segment or a query string. */
 char *url_escape(const char *text);

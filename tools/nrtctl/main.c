@@ -13,6 +13,7 @@ enum {
     TAKES_JSON = 1,
     TAKES_FORCE = 2,
     TAKES_TO = 4,
+    TAKES_YES = 8,
 };
 
 typedef struct {
@@ -32,6 +33,12 @@ static const Command commands[] = {
      command_promote, 1, SIZE_MAX, TAKES_TO | TAKES_FORCE},
     {"forget", "MEMBER [URL]", "Removes a member that is gone for good, by node id or replication address.",
      command_forget, 1, 2},
+    {"history", "INDEX [--json] [URL]", "Lists the checkpoints that an index can be rolled back to.",
+     command_history, 1, 2, TAKES_JSON},
+    {"rollback", "INDEX CHECKPOINT [--yes] [URL]",
+     "Puts an index back on a checkpoint of its history, on every node. It first shows what will\n"
+     "    be undone, and asks unless --yes. The state that it leaves stays in the history.",
+     command_rollback, 2, 3, TAKES_YES},
     {"check", "DIR", "Verifies a stopped node's folder; exits with 0 only if it is sound.", command_check, 1,
      1},
 };
@@ -54,6 +61,8 @@ static Error *parse_arguments(const Command *command, char **words, Arguments *a
             arguments->json = true;
         else if (is_flag(command, *words, "--force", TAKES_FORCE))
             arguments->force = true;
+        else if (is_flag(command, *words, "--yes", TAKES_YES))
+            arguments->yes = true;
         else if (is_flag(command, *words, "--to", TAKES_TO))
             arguments->to = words[1] && words[1][0] != '-' ? *++words : "";
         else if ((command->flags & TAKES_TO) && strncmp(*words, "--to=", strlen("--to=")) == 0)

@@ -1,2 +1,3 @@
 nrtctl = executable('nrtctl', 'check.c', 'forget.c', 'http.c', 'main.c', 'output.c', 'promote.c', 'status.c',
+                    'history.c',
                     dependencies: [core, dependency('libcurl', version: '>=7.85')], install: true)

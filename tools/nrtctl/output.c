@@ -2,6 +2,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <time.h>
 
 #include "common/bytes.h"
 
@@ -29,6 +30,28 @@ void complain(const char *format, ...) {
     va_start(arguments, format);
     print_line(stderr, "nrtctl: ", format, arguments);
     va_end(arguments);
+}
+
+void print_json(const json_t *value) {
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
+    putchar('\n');
+}
+
+char *spell_bytes(long long bytes) {
+    static const char *const units[] = {"b", "kb", "mb", "gb", "tb"};
+    double size = (double)bytes;
+    size_t unit = 0;
+    for (; size >= 1024 && unit + 1 < COUNT_OF(units); unit++)
+        size /= 1024;
+    return xformat("%.*f%s", unit ? 1 : 0, size, units[unit]);
+}
+
+char *spell_time(long long epoch_ms) {
+    time_t seconds = (time_t)(epoch_ms / 1000);
+    struct tm parts;
+    char text[64];
+    bool known = gmtime_r(&seconds, &parts) && strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", &parts);
+    return xstrdup(known ? text : "-");
 }
 
 void table_add(Table *table, char *cell) {

@@ -47,6 +47,21 @@ static void print_rows(const json_t *rows, const Column *columns, size_t count) 
     table_print(&table);
 }
 
+/* A primary uploads, and a replica downloads. */
+static void print_store(const json_t *store) {
+    const char *url = text_at(store, "url"), *error = text_at(store, "error");
+    const json_t *up_to_date = json_object_get(store, "up_to_date");
+    AUTO_FREE char *bytes = spell_bytes(number_at(store, up_to_date ? "lag_bytes" : "downloaded_bytes"));
+    if (up_to_date)
+        say("remote    %s %s the last commit; lag %lld operations, %s, %.1f s", url,
+            json_is_true(up_to_date) ? "has" : "lacks", number_at(store, "lag_operations"), bytes,
+            json_number_value(json_object_get(store, "lag_seconds")));
+    else
+        say("remote    %s; downloaded %s", url, bytes);
+    if (*error)
+        say("          failing: %s", error);
+}
+
 static void print_status(const json_t *status) {
     const json_t *primary = json_object_get(status, "primary"), *counts = json_object_get(status, "counts");
     const char *reason = text_at(status, "reason");
@@ -60,6 +75,8 @@ static void print_status(const json_t *status) {
         number_at(counts, "members"), number_at(status, "min_copies"));
     say("log       at %lld; acknowledged up to %lld", number_at(json_object_get(status, "log"), "position"),
         number_at(status, "global_checkpoint"));
+    if (json_is_object(json_object_get(status, "remote")))
+        print_store(json_object_get(status, "remote"));
     print_rows(json_object_get(status, "nodes"), node_columns, COUNT_OF(node_columns));
     print_rows(json_object_get(status, "indices"), index_columns, COUNT_OF(index_columns));
 }
@@ -89,11 +106,9 @@ static Error *fetch_status(Remote *node) {
 Error *command_status(const Arguments *arguments) {
     AUTO_REMOTE node = remote_at(arguments->words.count ? arguments->words.items[0] : DEFAULT_URL);
     TRY(fetch_status(&node));
-    if (arguments->json) {
-        json_dumpf(node.reply, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
-        putchar('\n');
-    } else {
+    if (arguments->json)
+        print_json(node.reply);
+    else
         print_status(node.reply);
-    }
     return NULL;
 }

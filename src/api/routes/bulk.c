@@ -1,10 +1,11 @@
 /* _bulk reads its body twice. The first pass makes sure that nothing is written from a body that is
  * malformed further on, and finds each index's last action. The second sends the actions a window at a
- * time, so that only the body and the reply are ever held whole. */
+ * time, so that only the body and the reply are ever held whole. A bulk with a cursor is one request. */
 #include <stdio.h>
 
 #include "api/bulk_reader.h"
 #include "api/clock.h"
+#include "api/cursor.h"
 #include "api/errors.h"
 #include "api/routes/handlers.h"
 #include "api/selection.h"
@@ -46,6 +47,7 @@ typedef struct {
 typedef struct {
     Call *call;
     RefreshMode refresh;
+    CursorParams feeder;
     IdMaker ids;
     Map by_name;
     VEC(Target *) targets;
@@ -95,6 +97,8 @@ static Error *survey(Bulk *bulk, BulkReader reader) {
             target->last_action = count;
         error_free(action.error);
         arena_reset(&bulk->arena);
+        if (bulk->feeder.cursor && target)
+            TRY(cursor_check_action(bulk->call, target->name, count));
         if (count == ACTIONS_MAX || bulk->targets.count > INDICES_MAX)
             return error_new(ERROR_TOO_LARGE, "a bulk request may have at most %d actions on %d indices",
                              ACTIONS_MAX, INDICES_MAX);
@@ -103,8 +107,10 @@ static Error *survey(Bulk *bulk, BulkReader reader) {
 }
 
 static Request *request_for(Bulk *bulk, Target *target, size_t bytes) {
-    if (!target->open || target->open->items.count == REQUEST_ITEMS_MAX ||
-        target->open_bytes + bytes > REQUEST_BYTES_MAX) {
+    bool is_full =
+        target->open && !target->open->cursor &&
+        (target->open->items.count == REQUEST_ITEMS_MAX || target->open_bytes + bytes > REQUEST_BYTES_MAX);
+    if (!target->open || is_full) {
         target->open = request_new(REQUEST_WRITE, target->label);
         target->open_bytes = 0;
         VEC_PUSH(bulk->requests, target->open);
@@ -114,10 +120,13 @@ static Request *request_for(Bulk *bulk, Target *target, size_t bytes) {
     return target->open;
 }
 
-static void add_action(Bulk *bulk, BulkAction *action, size_t number) {
-    Write *write = &action->write;
-    Target *target = find_target(bulk, action->index);
-    Slot slot = {.kind = write->kind, .target = target, .shown = write->shown, .error = action->error};
+static void add_action(Bulk *bulk, BulkReader *reader, size_t number) {
+    BulkAction action;
+    Error *malformed = bulk_reader_next(reader, &bulk->arena, &action);
+    ASSERT(!malformed); /* the survey has read these very bytes */
+    Write *write = &action.write;
+    Target *target = find_target(bulk, action.index);
+    Slot slot = {.kind = write->kind, .target = target, .shown = write->shown, .error = action.error};
     ASSERT(target || slot.error);
     if (!slot.error)
         slot.error = error_copy(target->bad_name);
@@ -162,8 +171,7 @@ static void put_slot(Bulk *bulk, const Slot *slot) {
     buffer_append_text(out, "}},");
 }
 
-static void run_window(Bulk *bulk) {
-    call_run_all(bulk->call, bulk->requests.items, bulk->requests.count);
+static void close_window(Bulk *bulk) {
     VEC_EACH (slot, bulk->slots) {
         put_slot(bulk, slot);
         error_free(slot->error);
@@ -178,6 +186,11 @@ static void run_window(Bulk *bulk) {
     arena_reset(&bulk->arena);
 }
 
+static void run_window(Bulk *bulk) {
+    call_run_all(bulk->call, bulk->requests.items, bulk->requests.count);
+    close_window(bulk);
+}
+
 /* An index's last request carries the refresh. Where that one failed, earlier ones still get theirs. */
 static void settle_refreshes(Bulk *bulk) {
     AUTO_REQUESTS refreshes = {0};
@@ -189,10 +202,7 @@ static void settle_refreshes(Bulk *bulk) {
 
 static void run_actions(Bulk *bulk, BulkReader reader) {
     for (size_t number = 0; bulk_reader_has_more(&reader); number++) {
-        BulkAction action;
-        Error *malformed = bulk_reader_next(&reader, &bulk->arena, &action);
-        ASSERT(!malformed); /* the survey has read these very bytes */
-        add_action(bulk, &action, number);
+        add_action(bulk, &reader, number);
         if (bulk->bytes >= WINDOW_BYTES || bulk->slots.count == WINDOW_ACTIONS ||
             bulk->requests.count == WINDOW_REQUESTS)
             run_window(bulk);
@@ -201,7 +211,23 @@ static void run_actions(Bulk *bulk, BulkReader reader) {
     settle_refreshes(bulk);
 }
 
-/* `out` holds the items, each followed by a comma. */
+/* Sets `held` to the cursor that holds afterwards. Where that is not known, the whole call fails. */
+static Error *run_with_cursor(Bulk *bulk, BulkReader reader, Buffer *held) {
+    Request *request = request_for(bulk, find_target(bulk, reader.index), 0);
+    request->cursor = arena_text(&request->batch->arena, bulk->feeder.cursor);
+    if (bulk->feeder.if_cursor)
+        request->if_cursor = arena_text(&request->batch->arena, bulk->feeder.if_cursor);
+    for (size_t number = 0; bulk_reader_has_more(&reader); number++)
+        add_action(bulk, &reader, number);
+    request->lacks_items = request->items.count < bulk->slots.count;
+    call_run_all(bulk->call, &request, 1);
+    Error *error = error_copy(request->error);
+    buffer_append_slice(held, buffer_slice(&request->reply));
+    close_window(bulk);
+    return error;
+}
+
+/* `out` holds the items, each followed by a comma. The reply is left open. */
 static void wrap_items(Buffer *out, Millis took, bool has_errors) {
     char opening[64];
     size_t length = (size_t)snprintf(opening, sizeof opening, "{\"took\":%lld,\"errors\":%s,\"items\":[",
@@ -210,13 +236,14 @@ static void wrap_items(Buffer *out, Millis took, bool has_errors) {
     memmove(out->data + length, out->data, out->length);
     memcpy(out->data, opening, length);
     out->length += length - 1;
-    buffer_append_text(out, "]}");
+    buffer_append_u8(out, ']');
 }
 
 Error *handle_bulk(Call *call) {
     Millis began = clock_now();
     __attribute__((cleanup(bulk_free))) Bulk bulk = {.call = call, .refresh = param_refresh(&call->params)};
     TRY(params_check(&call->params));
+    TRY(cursor_read_params(call, &bulk.feeder));
     BulkReader reader = {.rest = call->request->body};
     if (call->index)
         reader.index = slice_from_text(call->index);
@@ -226,7 +253,14 @@ Error *handle_bulk(Call *call) {
         return error_new(ERROR_ILLEGAL_ARGUMENT, "The bulk request must be terminated by a newline [\\n]%s",
                          last == '\r' ? "; a carriage return alone ends no line" : "");
     TRY(survey(&bulk, reader));
-    run_actions(&bulk, reader);
+    AUTO_BUFFER held = {0};
+    if (bulk.feeder.cursor)
+        TRY(run_with_cursor(&bulk, reader, &held));
+    else
+        run_actions(&bulk, reader);
     wrap_items(call->out, clock_now() - began, bulk.has_errors);
+    if (bulk.feeder.cursor)
+        put_cursor(call->out, buffer_slice(&held));
+    buffer_append_u8(call->out, '}');
     return NULL;
 }

@@ -5,7 +5,8 @@
 
 Handler handle_index_document, handle_create_document, handle_update_document, handle_delete_document;
 Handler handle_get_document;
-Handler handle_bulk;
+Handler handle_bulk, handle_get_cursor;
+Handler handle_history, handle_rollback;
 Handler handle_search, handle_count;
 Handler handle_create_index, handle_delete_index, handle_get_index, handle_index_exists;
 Handler handle_get_mapping, handle_put_mapping, handle_get_settings, handle_put_settings;

@@ -22,7 +22,7 @@
                  "allow_partial_search_results batched_reduce_size max_concurrent_shard_requests "           \
                  "pre_filter_shard_size ccs_minimize_roundtrips"
 #define COUNT QUERY "min_score"
-#define BULK WRITE SOURCE "type batch_size"
+#define BULK WRITE SOURCE "type batch_size cursor if_cursor"
 #define DESCRIBE SELECTION "local flat_settings"
 #define PUT_SETTINGS SELECTION "preserve_existing flat_settings"
 #define FLUSH SELECTION "force wait_if_ongoing"
@@ -62,6 +62,10 @@ const Route ROUTES[] = {
     {POST | PUT, "/{index}/_create/{name}", handle_create_document, BODY_DOCUMENTS, WRITE VERSIONS "op_type"},
     {POST, "/{index}/_update/{name}", handle_update_document, BODY_DOCUMENTS,
      WRITE VERSIONS SOURCE "retry_on_conflict"},
+
+    {GET, "/{index}/_cursor", handle_get_cursor, BODY_NONE, "realtime"},
+    {GET, "/{index}/_history", handle_history, BODY_NONE, ""},
+    {POST, "/{index}/_rollback", handle_rollback, BODY_REQUIRED, ""},
 
     {GET | POST, "/_refresh", handle_refresh, BODY_NONE, SELECTION},
     {GET | POST, "/{index}/_refresh", handle_refresh, BODY_NONE, SELECTION},

@@ -1,5 +1,7 @@
 #include "index/writer/batch.h"
 
+#include "common/utf8.h"
+
 Batch *batch_new(void) {
     Batch *batch = NEW(Batch);
     batch->refs = 1;
@@ -27,4 +29,13 @@ void batch_hold(Batch *batch, Mapping *mapping) {
         if (*held == mapping)
             return;
     VEC_PUSH(batch->mappings, mapping_ref(mapping));
+}
+
+bool cursor_is_valid(Slice cursor) {
+    for (size_t at = 0, length = 0; at < cursor.length; at += length) {
+        length = utf8_check(cursor.data + at, cursor.data + cursor.length);
+        if (!length || !cursor.data[at])
+            return false;
+    }
+    return cursor.length > 0 && cursor.length <= CURSOR_MAX;
 }

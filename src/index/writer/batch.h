@@ -14,10 +14,15 @@ typedef struct {
     bool is_new; /* the id is known to have no live document, so there is nothing to replace */
 } Operation;
 
+enum {
+    CURSOR_MAX = 1024
+};
+
 typedef struct Batch {
     Arena arena; /* ids, sources and documents */
     VEC(Operation) operations;
     VEC(Mapping *) mappings; /* those that the documents refer to */
+    const char *cursor;      /* the feeder's, from this record on; NULL leaves it as it is */
     Position position;
     int64_t time_ms; /* the wall clock when it was logged: tombstones age from here */
     Refs refs;
@@ -29,3 +34,6 @@ void batch_unref(Batch *batch);
 DEFINE_CLEANUP(Batch, batch_unref)
 /* Keeps a reference to the mapping, once. */
 void batch_hold(Batch *batch, Mapping *mapping);
+
+/* UTF-8 of 1 to CURSOR_MAX bytes, none of them NUL. */
+bool cursor_is_valid(Slice cursor);

@@ -2,13 +2,14 @@
 
 #include "index/writer/tombstones.h"
 
-static void cut(Writer *writer, Position position, uint64_t next_seq_no) {
+static void cut(Writer *writer, Position position, uint64_t next_seq_no, const char *cursor) {
     AUTO(Checkpoint) *checkpoint = checkpoint_new(&writer->definition->index);
     Arena *arena = &checkpoint->arena;
     checkpoint->label = writer->label;
     checkpoint->version = writer->view->checkpoint->version + 1;
     checkpoint->position = position;
     checkpoint->next_seq_no = next_seq_no;
+    checkpoint->cursor = arena_text(arena, cursor);
 
     AUTO_FREE Leaf *leaves = xcalloc(writer->parts.count + 1, sizeof *leaves);
     checkpoint->segments = arena_calloc(arena, writer->parts.count, sizeof(SegmentInfo));
@@ -44,7 +45,7 @@ static Error *publish_parts(Writer *writer) {
     return NULL;
 }
 
-void cut_working_state(Writer *writer, Position position, uint64_t next_seq_no) {
+void cut_working_state(Writer *writer, Position position, uint64_t next_seq_no, const char *cursor) {
     if (!writer->unpublished && position <= writer->view->checkpoint->position)
         return;
     writer_fail(writer, error_wrap(publish_parts(writer), "writing deletions"));
@@ -52,9 +53,10 @@ void cut_working_state(Writer *writer, Position position, uint64_t next_seq_no) 
         return;
     tombstones_publish(writer);
     writer->unpublished = false;
-    cut(writer, position, next_seq_no);
+    cut(writer, position, next_seq_no, cursor);
 }
 
 void cut_again(Writer *writer) {
-    cut(writer, writer->view->checkpoint->position, writer->view->checkpoint->next_seq_no);
+    const Checkpoint *last = writer->view->checkpoint;
+    cut(writer, last->position, last->next_seq_no, last->cursor);
 }

@@ -43,6 +43,7 @@ void generation_free(Generation *generation) {
     VEC_FREE(generation->deletes);
     map_free(&generation->latest);
     arena_free(&generation->arena);
+    free(generation->cursor);
     free(generation);
 }
 

@@ -46,9 +46,10 @@ typedef struct Generation {
     VEC(Builder *) builders;
 
     bool sealed, resolving;
-    bool ends_in_cut; /* at `position` and `next_seq_no` */
+    bool ends_in_cut; /* with these three */
     Position position;
     uint64_t next_seq_no;
+    char *cursor;
 } Generation;
 
 /* While it is busy, its job owns all that follows `busy`. */

@@ -38,6 +38,8 @@ struct Writer {
     unsigned builders;                    /* that have not written their segment yet */
     Position position;                    /* the furthest of any batch or refresh */
     uint64_t next_seq_no;
+    char *cursor;
+    Position cursor_position; /* of the last batch that had one */
     bool refresh_wanted, refresh_building;
 
     Parts parts;

@@ -34,6 +34,7 @@ static void destroy(Writer *writer) {
     checkpoint_unref(writer->definition);
     error_free(writer->force_error);
     error_free(writer->failure);
+    free(writer->cursor);
     free(writer);
 }
 
@@ -51,7 +52,8 @@ Error *writer_open(Runtime *runtime, FileSet *files, View *base, Label label, co
                        .settings = base->settings,
                        .view = view_ref(base),
                        .position = base->checkpoint->position,
-                       .next_seq_no = base->checkpoint->next_seq_no};
+                       .next_seq_no = base->checkpoint->next_seq_no,
+                       .cursor = xstrdup(base->checkpoint->cursor)};
     VEC_PUSH(opened->generations, NEW(Generation));
     for (size_t i = 0; i < base->leaf_count; i++)
         VEC_PUSH(opened->parts, part_of_view(base, i, files));
@@ -106,6 +108,7 @@ static void seal(Writer *writer, bool ends_in_cut) {
     generation->ends_in_cut = ends_in_cut;
     generation->position = writer->position;
     generation->next_seq_no = writer->next_seq_no;
+    generation->cursor = xstrdup(writer->cursor);
     VEC_PUSH(writer->generations, NEW(Generation));
 }
 
@@ -118,7 +121,7 @@ static bool retire_oldest(Writer *writer) {
     writer->unpublished |= !generation_is_empty(generation);
     if (generation->ends_in_cut) {
         writer->refresh_building = false;
-        cut_working_state(writer, generation->position, generation->next_seq_no);
+        cut_working_state(writer, generation->position, generation->next_seq_no, generation->cursor);
     }
     generation_free(generation);
     return true;
@@ -165,6 +168,10 @@ const Settings *writer_settings(const Writer *writer) {
 
 uint64_t writer_next_seq_no(const Writer *writer) {
     return writer->next_seq_no;
+}
+
+const char *writer_cursor(const Writer *writer) {
+    return writer->cursor;
 }
 
 static const Version *find_buffered(const Writer *writer, Slice id) {
@@ -232,6 +239,11 @@ void writer_add(Writer *writer, Batch *batch) {
     writer->position = MAX(writer->position, batch->position);
     VEC_EACH (operation, batch->operations)
         writer->next_seq_no = MAX(writer->next_seq_no, operation->stamp.seq_no + 1);
+    if (batch->cursor) {
+        free(writer->cursor);
+        writer->cursor = xstrdup(batch->cursor);
+        writer->cursor_position = batch->position;
+    }
     if (writer->stopped)
         return;
     generation_add(open_generation(writer), batch, writer->mapping);
@@ -262,7 +274,9 @@ bool writer_is_dirty(const Writer *writer) {
     VEC_EACH (generation, writer->generations)
         if (!generation_is_empty(*generation))
             return true;
-    return writer->unpublished || writer->next_seq_no > writer->view->checkpoint->next_seq_no;
+    const Checkpoint *last = writer->view->checkpoint;
+    return writer->unpublished || writer->next_seq_no > last->next_seq_no ||
+           writer->cursor_position > last->position;
 }
 
 void writer_install_merge(Writer *writer, File *file) {

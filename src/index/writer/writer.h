@@ -36,6 +36,8 @@ const IndexDefinition *writer_definition(const Writer *writer);
 Mapping *writer_mapping(const Writer *writer);
 const Settings *writer_settings(const Writer *writer);
 uint64_t writer_next_seq_no(const Writer *writer);
+/* Empty if there is none. Valid until the next writer_add. */
+const char *writer_cursor(const Writer *writer);
 
 typedef struct {
     enum {
@@ -64,7 +66,7 @@ void writer_redefine(Writer *writer, const IndexDefinition *definition, Mapping 
  * their positions or at that of a later batch. With nothing new to write, the cut has no new files; with
  * no new position either, there is none. A small refresh is built inside this call. */
 void writer_refresh(Writer *writer, Position position);
-/* Whether any added operation is not in a checkpoint yet. */
+/* Whether any added operation or cursor is not in a checkpoint yet. */
 bool writer_is_dirty(const Writer *writer);
 
 /* Cuts the last checkpoint again, with the merged segment in place of its inputs. */

@@ -24,8 +24,9 @@ def find_fault(output):
     return output[found.start():][:6000] if found else None
 
 
-def run(program, *arguments, timeout=60):
-    result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True,
+def run(program, *arguments, timeout=60, answer=""):
+    """`answer` is all of its standard input."""
+    result = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, input=answer,
                             errors="replace", timeout=timeout, env=ENVIRONMENT)
     assert not find_fault(result.stderr) and result.returncode >= 0, result
     return result

@@ -16,6 +16,8 @@ TYPES = {
     "hello": "Hello", "refusal": "Refusal", "welcome": "Welcome", "follow": "Follow", "record": "LogRecord",
     "announcement": "Announcement", "heartbeat": "Heartbeat", "progress": "Progress", "pre_copy": "FileId",
     "pre_copied": "FileId", "pre_copy_end": "FileId", "fetch": "Fetch", "chunk": "Chunk",
+    "report": "Report", "fence": "Fence", "fetch_log": "FetchLog", "succeed": "Fence", "pin": "Pin", "pinned": "Pin",
+    "list_history": "ListHistory", "history": "HistoryList",
 }
 NAMES = dict(enumerate(TYPES, 1))
 HEADER = struct.Struct("<4sBBxxIIIQ")

@@ -90,6 +90,42 @@ Test(forward_codec, the_largest_request_fits_and_one_more_item_does_not) {
     ASSERT_FAILS(pass_on(request, &copy), ERROR_TOO_LARGE, "4097 items");
 }
 
+Test(forward_codec, a_cursor_and_its_condition_are_told_from_none) {
+    const char *conditions[] = {NULL, "", "41"};
+    for (size_t i = 0; i < COUNT_OF(conditions); i++) {
+        AUTO(Request) *request = sample_request(), *copy = NULL;
+        request->cursor = i ? "42" : NULL;
+        request->if_cursor = conditions[i];
+        request->lacks_items = i == 1;
+        ASSERT_OK(pass_on(request, &copy));
+        cr_assert_str_eq(copy->cursor ?: "none", request->cursor ?: "none");
+        cr_assert_str_eq(copy->if_cursor ?: "none", request->if_cursor ?: "none");
+        cr_assert_eq(copy->lacks_items, request->lacks_items);
+    }
+    AUTO(Request) *request = sample_request(), *copy = NULL;
+    request->cursor = "\xff";
+    ASSERT_FAILS(pass_on(request, &copy), ERROR_PROTOCOL, "malformed");
+}
+
+Test(forward_codec, the_largest_write_with_a_cursor_fits_both_ways) {
+    AUTO(Request) *request = sample_request(), *copy = NULL;
+    char longest[CURSOR_MAX + 1] = {0};
+    request->cursor = request->if_cursor = memset(longest, 'c', CURSOR_MAX);
+    Item widest = request->items.items[0];
+    widest.id = widest.source = widest.upsert = slice_of(longest, ID_MAX);
+    widest.if_term = widest.version = UINT64_MAX;
+    widest.stamp = (Stamp){UINT64_MAX, UINT64_MAX, UINT64_MAX};
+    while (request->items.count < CURSOR_WRITE_ITEMS_MAX)
+        VEC_PUSH(request->items, widest);
+    ASSERT_OK(pass_on(request, &copy));
+    AUTO_BUFFER storage = {0};
+    Frame outcome = forward_encode_outcome(request, &storage);
+    ASSERT_OK(forward_decode_outcome(&outcome, copy));
+    cr_assert_null(copy->error);
+    VEC_PUSH(request->items, widest);
+    ASSERT_FAILS(pass_on(request, &copy), ERROR_TOO_LARGE, "16385 items");
+}
+
 Test(forward_codec, what_no_sender_should_ask_is_refused) {
     AUTO(Request) *request = sample_request(), *copy = NULL;
     const RequestKind kinds[] = {REQUEST_PROMOTE, REQUEST_STATUS, REQUEST_KIND_COUNT};

@@ -124,6 +124,13 @@ void fixture_check_lookups(Fixture *fixture) {
         fixture_check_lookup(fixture, id);
 }
 
+static const char *cursor_at(const Fixture *fixture, Position position) {
+    for (size_t i = fixture->cursors.count; i-- > 0;)
+        if (fixture->cursors.items[i].position <= position)
+            return fixture->cursors.items[i].text;
+    return "";
+}
+
 static void on_cut(void *owner, View *view) {
     Fixture *fixture = owner;
     const Checkpoint *now = view->checkpoint, *before = fixture->view->checkpoint;
@@ -137,6 +144,8 @@ static void on_cut(void *owner, View *view) {
         fixture->visible[entry->id] = *entry;
     }
     CHECK(now->next_seq_no == fixture->applied, "the next _seq_no");
+    CHECK(strcmp(now->cursor, cursor_at(fixture, now->position)) == 0, "a cut has the cursor [%s]",
+          now->cursor);
     view_unref(fixture->view);
     AUTO(View) *old_replica = fixture->replica;
     fixture->view = view_ref(view);
@@ -227,6 +236,7 @@ void fixture_free(Fixture *fixture) {
     file_set_free(fixture->files);
     test_runtime_free(fixture->test);
     VEC_FREE(fixture->log);
+    VEC_FREE(fixture->cursors);
     free(fixture->latest);
     free(fixture->visible);
     free(fixture);
@@ -271,22 +281,34 @@ static Operation make_operation(Fixture *fixture, const Logged *entry, Batch *ba
     return operation;
 }
 
-static void add_logged(Fixture *fixture, bool is_replay) {
-    while (fixture->logged < fixture->log.count) {
-        const Logged *entries = fixture->log.items;
-        AUTO(Batch) *batch = batch_new();
-        batch->position = entries[fixture->logged].position;
+/* Gives the writer the record at this position, if it is one of the index's batches. */
+static void add_logged(Fixture *fixture, Position position, bool is_replay) {
+    const Logged *entries = fixture->log.items;
+    AUTO(Batch) *batch = batch_new();
+    batch->position = position;
+    for (; fixture->logged < fixture->log.count && entries[fixture->logged].position == position;
+         fixture->logged++) {
         batch->time_ms = entries[fixture->logged].time_ms;
-        for (; fixture->logged < fixture->log.count && entries[fixture->logged].position == batch->position;
-             fixture->logged++)
-            VEC_PUSH(batch->operations, make_operation(fixture, &entries[fixture->logged], batch, is_replay));
-        writer_add(fixture->writer, batch);
+        VEC_PUSH(batch->operations, make_operation(fixture, &entries[fixture->logged], batch, is_replay));
     }
+    VEC_EACH (cursor, fixture->cursors)
+        if (cursor->position == position)
+            batch->cursor = arena_text(&batch->arena, cursor->text);
+    if (batch->operations.count > 0 || batch->cursor)
+        writer_add(fixture->writer, batch);
+    CHECK(strcmp(writer_cursor(fixture->writer), cursor_at(fixture, position)) == 0, "the newest cursor");
 }
 
 void fixture_send(Fixture *fixture) {
-    fixture->position += fixture->logged < fixture->log.count;
-    add_logged(fixture, false);
+    if (fixture->logged < fixture->log.count)
+        add_logged(fixture, ++fixture->position, false);
+}
+
+void fixture_send_cursor(Fixture *fixture, uint32_t number) {
+    LoggedCursor cursor = {++fixture->position};
+    snprintf(cursor.text, sizeof cursor.text, "%u", number);
+    VEC_PUSH(fixture->cursors, cursor);
+    add_logged(fixture, fixture->position, false);
 }
 
 void fixture_refresh(Fixture *fixture) {
@@ -344,7 +366,8 @@ void fixture_reopen(Fixture *fixture) {
     fixture_close(fixture);
     open_writer(fixture);
     fixture->logged = fixture->applied;
-    add_logged(fixture, true);
+    for (Position at = fixture->view->checkpoint->position; at < fixture->position; at++)
+        add_logged(fixture, at + 1, true);
 }
 
 void fixture_flip_pages(Fixture *fixture, File *file) {

@@ -12,6 +12,12 @@ typedef struct {
     int64_t time_ms;
 } Logged;
 
+/* A record that has a cursor. */
+typedef struct {
+    Position position;
+    char text[16];
+} LoggedCursor;
+
 typedef VEC(Logged) Log;
 typedef VEC(View *) ViewList;
 
@@ -26,6 +32,7 @@ typedef struct {
     Logged *latest, *visible; /* by id: after the whole log, and at the last cut */
     Log log;
     size_t logged, applied; /* operations given to the writer, and in `visible` */
+    VEC(LoggedCursor) cursors;
     Position position;
     uint64_t next_seq_no;
 
@@ -53,6 +60,8 @@ DEFINE_CLEANUP(Fixture, fixture_free)
 void fixture_put(Fixture *fixture, uint32_t id, uint32_t padding);
 void fixture_delete(Fixture *fixture, uint32_t id);
 void fixture_send(Fixture *fixture);
+/* The same with a cursor, which makes a batch even of no operations. */
+void fixture_send_cursor(Fixture *fixture, uint32_t number);
 /* Sends and refreshes. */
 void fixture_refresh(Fixture *fixture);
 /* Writes `count` ids from `first` on, and waits for their cut. Installs no merge. */

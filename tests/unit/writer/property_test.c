@@ -23,7 +23,15 @@ static void write_batch(Fixture *fixture, const Shape *shape) {
         else
             fixture_put(fixture, id, draw(fixture, shape->padding_max));
     }
-    fixture_send(fixture);
+    if (draw(fixture, 2))
+        fixture_send_cursor(fixture, draw(fixture, 1000));
+    else
+        fixture_send(fixture);
+}
+
+static void move_cursor(Fixture *fixture, const Shape *shape UNUSED) {
+    fixture_send_cursor(fixture, draw(fixture, 3));
+    CHECK(writer_is_dirty(fixture->writer), "a cursor alone asks for no refresh");
 }
 
 static void refresh(Fixture *fixture, const Shape *shape UNUSED) {
@@ -80,8 +88,8 @@ static void vary_disk(Fixture *fixture, const Shape *shape) {
 static const struct {
     uint32_t weight;
     void (*act)(Fixture *fixture, const Shape *shape);
-} actions[] = {{30, write_batch}, {20, refresh},  {22, run_jobs}, {8, install},     {6, spill},
-               {4, pass_time},    {4, vary_disk}, {2, redefine},  {2, force_merge}, {2, reopen}};
+} actions[] = {{27, write_batch}, {3, move_cursor}, {20, refresh}, {22, run_jobs},   {8, install}, {6, spill},
+               {4, pass_time},    {4, vary_disk},   {2, redefine}, {2, force_merge}, {2, reopen}};
 
 static void act(Fixture *fixture, const Shape *shape) {
     size_t at = 0;
