@@ -102,7 +102,7 @@ static Error *parse_bucket(const char *rest, Address *address) {
     return NULL;
 }
 
-Error *address_parse(const char *url, Address *address) {
+Error *store_address_parse(const char *url, Address *address) {
     if (strlen(url) > ADDRESS_URL_MAX)
         return error_new(ERROR_ILLEGAL_ARGUMENT, "a store's URL is over %d bytes", ADDRESS_URL_MAX);
     if (strncmp(url, "file://", 7) == 0)

@@ -17,7 +17,7 @@ void address_free(Address *address);
 #define AUTO_ADDRESS __attribute__((cleanup(address_free))) Address
 
 /* Its errors never quote the URL, where somebody may have put a password. */
-MUST_USE Error *address_parse(const char *url, Address *address);
+MUST_USE Error *store_address_parse(const char *url, Address *address);
 /* Escapes all but letters, digits, "-._~" and the characters of `also_plain`. */
 void address_escape(Buffer *out, const char *text, const char *also_plain);
 

@@ -5,7 +5,7 @@
 
 Error *objects_open(const char *url, Objects **objects) {
     AUTO_ADDRESS address = {0};
-    TRY(address_parse(url, &address));
+    TRY(store_address_parse(url, &address));
     if (address.bucket)
         return error_new(ERROR_ILLEGAL_ARGUMENT, "this build has no S3 client");
     *objects = folder_open(url, address.path);
