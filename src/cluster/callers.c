@@ -135,7 +135,7 @@ static Error *send_tail(Caller *caller, const Pb__FetchLog *fetch) {
     Store *store = caller->node->store;
     AUTO_CURSOR cursor = {fetch->position};
     if (!label_equal(label_decode(fetch->last_label), history_last_label(&store->history)) ||
-        fetch->position < translog_start(store->log) || store_failure(store))
+        fetch->position < store_log_start(store) || store_failure(store))
         return error_new(ERROR_NOT_PRIMARY, "its log has changed meanwhile");
     for (size_t bytes = 0; bytes < TAIL_BYTES && cursor.position < translog_end(store->log);) {
         Record record;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "cluster/tally.h"
+#include "copy/pin.h"
 
 enum {
     PROBE_PATIENCE_MS = 1000,
@@ -37,6 +38,8 @@ struct Candidate {
     Peer *source;      /* the primary that hands over; later, the peer with the best log */
     Label source_label;
     Position source_end, asked_at;
+    Pin *pin;        /* for a replacement in that log */
+    bool awaits_pin; /* the records from there on are asked for again afterwards */
 };
 
 static void enter(Candidate *candidate, Stage stage) {
@@ -60,7 +63,18 @@ static Error *take_record(void *owner, const Peer *peer, const Pb__LogRecord *me
     if (candidate->stage != STAGE_FETCH || peer != candidate->source)
         return error_new(ERROR_PROTOCOL, "it sends records unasked");
     TRY(check_still_standing(candidate));
-    return wire_append_record(candidate->store, message, body);
+    if (candidate->awaits_pin)
+        return NULL;
+    if (pin_allows(candidate->pin, message, body))
+        return wire_append_record(candidate->store, message, body);
+    Replacement replacement;
+    TRY(replacement_decode(body, message->position, &replacement));
+    pin_free(candidate->pin);
+    candidate->pin = pin_new(candidate->store, candidate->survey.network, peer->address, replacement.pin,
+                             replacement.hold.checkpoint);
+    candidate->awaits_pin = true;
+    hold_free(&replacement.hold);
+    return NULL;
 }
 
 Candidate *candidate_new(Store *store, Network *network, const Replica *replica, BidKind kind,
@@ -84,6 +98,7 @@ void candidate_free(Candidate *candidate) {
     if (!candidate)
         return;
     survey_clear(&candidate->survey);
+    pin_free(candidate->pin);
     free(candidate);
 }
 
@@ -412,10 +427,27 @@ static Error *step_seal(Candidate *candidate) {
     return NULL;
 }
 
+static Error *step_pin(Candidate *candidate) {
+    Pin *pin = candidate->pin;
+    pin_step(pin);
+    if (pin_is_ready(pin) && !candidate->source->asked) {
+        candidate->awaits_pin = false;
+        candidate->asked_at = UINT64_MAX;
+    } else if (pin_standstill(pin) > FETCH_PATIENCE_MS) {
+        return error_new(ERROR_REFUSED, "cannot get the files of a rollback or restore from %s: %s",
+                         candidate->source->address, pin_trouble(pin) ? pin_trouble(pin)->message : "no answer");
+    }
+    return NULL;
+}
+
 static Error *step_fetch(Candidate *candidate) {
     Translog *log = candidate->store->log;
     Peer *source = candidate->source;
     TRY(check_still_standing(candidate));
+    if (candidate->awaits_pin)
+        TRY(step_pin(candidate));
+    if (candidate->awaits_pin)
+        return NULL;
     /* Once the identity says "primary", a restart trusts this log, so the tail must be on disk first. */
     if (translog_end(log) >= candidate->source_end)
         return translog_durable(log) == translog_end(log) ? open_label(candidate) : NULL;

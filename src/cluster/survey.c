@@ -87,7 +87,7 @@ Report *report_new(Store *store, Arena *arena) {
     report->votes = store_votes(store);
     report->history = history_encode(&store->history, arena);
     report->n_history = store->history.count;
-    report->log_start = translog_start(store->log);
+    report->log_start = store_log_start(store);
     report->log_end = translog_end(store->log);
     report->membership = (Membership *)store_membership(store);
     return report;

@@ -1,5 +1,6 @@
 #include "common/checkpoint.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 /* Far above any merged segment, and far below what would exhaust the address space. */
@@ -53,6 +54,19 @@ int checkpoint_compare(const Checkpoint *a, const Checkpoint *b) {
     return order ? order : compare_u64(a->version, b->version);
 }
 
+bool checkpoint_is_newer(const Checkpoint *next, const Checkpoint *shown) {
+    if (next->position != shown->position || next->index.defined_at != shown->index.defined_at)
+        return next->position >= shown->position && next->index.defined_at >= shown->index.defined_at;
+    return checkpoint_compare(next, shown) > 0;
+}
+
+CheckpointId checkpoint_id(const Checkpoint *checkpoint) {
+    CheckpointId id;
+    snprintf(id.text, sizeof id.text, "%" PRIu64 ".%" PRIu64 ".%" PRIu64, checkpoint->label.term,
+             checkpoint->label.restarts, checkpoint->version);
+    return id;
+}
+
 void checkpoint_list_files(const Checkpoint *checkpoint, FileIds *files) {
     for (size_t i = 0; i < checkpoint->segment_count; i++) {
         const SegmentInfo *segment = &checkpoint->segments[i];
@@ -71,6 +85,33 @@ uint64_t checkpoint_size(const Checkpoint *checkpoint) {
     VEC_EACH (file, files)
         size += (*file)->length;
     return size;
+}
+
+uint64_t checkpoint_count_files(const Checkpoint *checkpoint, Map *counted) {
+    AUTO_FILE_IDS files = {0};
+    checkpoint_list_files(checkpoint, &files);
+    uint64_t bytes = 0;
+    VEC_EACH (file, files) {
+        Slice name = slice_from_text((*file)->name);
+        if (map_get(counted, name))
+            continue;
+        map_put(counted, name, (void *)*file);
+        bytes += (*file)->length;
+    }
+    return bytes;
+}
+
+uint64_t checkpoint_new_bytes(const Checkpoint *from, const Checkpoint *to) {
+    AUTO_MAP counted = {0};
+    if (from)
+        checkpoint_count_files(from, &counted);
+    return checkpoint_count_files(to, &counted);
+}
+
+void checkpoints_free(Checkpoints *checkpoints) {
+    VEC_EACH (checkpoint, *checkpoints)
+        checkpoint_unref(*checkpoint);
+    VEC_FREE(*checkpoints);
 }
 
 Pb__Label *label_encode(Label label, Arena *arena) {

@@ -5,6 +5,7 @@
 
 #include "common/arena.h"
 #include "common/file.h"
+#include "common/map.h"
 #include "proto/storage.pb-c.h"
 
 /* Counts the node's log records from 1. */
@@ -66,6 +67,14 @@ static inline Position checkpoint_reach(const Checkpoint *checkpoint) {
 
 /* By label, then version. */
 int checkpoint_compare(const Checkpoint *a, const Checkpoint *b);
+/* Whether a node that shows `shown` would move forward by swapping to `next`, of the same log. */
+bool checkpoint_is_newer(const Checkpoint *next, const Checkpoint *shown);
+
+/* "term.restarts.version", which names it among its index's. */
+typedef struct {
+    char text[64];
+} CheckpointId;
+CheckpointId checkpoint_id(const Checkpoint *checkpoint);
 
 typedef VEC(const FileId *) FileIds;
 static inline void file_ids_free(FileIds *ids) {
@@ -75,6 +84,14 @@ static inline void file_ids_free(FileIds *ids) {
 /* Adds every file that the checkpoint names. */
 void checkpoint_list_files(const Checkpoint *checkpoint, FileIds *files);
 uint64_t checkpoint_size(const Checkpoint *checkpoint);
+/* Adds its files to a map by name, which borrows from it, and returns the bytes of those that are new there. */
+uint64_t checkpoint_count_files(const Checkpoint *checkpoint, Map *counted);
+/* Of the files that `to` has and `from` lacks. `from` may be NULL. */
+uint64_t checkpoint_new_bytes(const Checkpoint *from, const Checkpoint *to);
+
+typedef VEC(Checkpoint *) Checkpoints;
+void checkpoints_free(Checkpoints *checkpoints);
+#define AUTO_CHECKPOINTS __attribute__((cleanup(checkpoints_free))) Checkpoints
 
 /* Messages live in `arena` and borrow from what they were made of. Decoding checks everything. */
 Pb__Label *label_encode(Label label, Arena *arena);

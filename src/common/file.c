@@ -23,9 +23,9 @@ FilePath file_path(const char *name) {
     return path;
 }
 
-FilePath file_temp_path(const char *name) {
+FilePath file_temp_path(const char *name, const char *suffix) {
     FilePath path;
-    snprintf(path.text, sizeof path.text, FILE_FOLDER "/%s.tmp", name);
+    snprintf(path.text, sizeof path.text, FILE_FOLDER "/%s%s", name, suffix);
     return path;
 }
 
@@ -153,6 +153,12 @@ void file_unref(File *file) {
     bool in_set = file->in_set;
     if (refs_drop(&file->refs) && !in_set)
         file_destroy(file);
+}
+
+void files_free(Files *files) {
+    VEC_EACH (file, *files)
+        file_unref(*file);
+    VEC_FREE(*files);
 }
 
 typedef struct {

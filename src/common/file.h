@@ -34,7 +34,8 @@ typedef struct {
     char text[sizeof FILE_FOLDER + FILE_NAME_MAX + 8];
 } FilePath;
 FilePath file_path(const char *name);
-FilePath file_temp_path(const char *name);
+/* `suffix` has up to eight bytes, and ends in ".tmp". */
+FilePath file_temp_path(const char *name, const char *suffix);
 
 typedef struct File {
     FileId id;
@@ -60,6 +61,9 @@ MUST_USE Error *file_create(Disk *disk, const FileId *id, Slice bytes, File **fi
 /* Syncs its bytes, but not its folder. */
 MUST_USE Error *file_make_durable(File *file);
 File *file_ref(File *file);
+typedef VEC(File *) Files;
+/* Drops a reference to each. */
+void files_free(Files *files);
 /* The last reference unmaps the file; in a FileSet that, and its removal, are left to the set. */
 void file_unref(File *file);
 DEFINE_CLEANUP(File, file_unref)

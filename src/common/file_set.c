@@ -5,12 +5,11 @@
 
 #include "common/map.h"
 
-typedef VEC(File *) Files;
-
 struct FileSet {
     Runtime *runtime;
     Files files;
     Map by_name;
+    uint64_t additions;
 };
 
 FileSet *file_set_new(Runtime *runtime) {
@@ -39,6 +38,7 @@ void file_set_new_name(FileSet *set, uint64_t term, const char *extension, char 
 void file_set_add(FileSet *set, File *file) {
     ASSERT(!file->in_set && !file_set_has_name(set, file->id.name));
     file->in_set = true;
+    set->additions++;
     VEC_PUSH(set->files, file);
     map_put(&set->by_name, slice_from_text(file->id.name), file);
 }
@@ -103,6 +103,10 @@ Error *file_set_remove_strays(FileSet *set) {
 
 size_t file_set_count(const FileSet *set) {
     return set->files.count;
+}
+
+uint64_t file_set_additions(const FileSet *set) {
+    return set->additions;
 }
 
 File *file_set_at(FileSet *set, size_t at) {

@@ -25,4 +25,6 @@ void file_set_collect(FileSet *set);
 MUST_USE Error *file_set_remove_strays(FileSet *set);
 
 size_t file_set_count(const FileSet *set);
+/* Counts the files that were ever added, so that whoever waits for one knows when to look. */
+uint64_t file_set_additions(const FileSet *set);
 File *file_set_at(FileSet *set, size_t at);

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "copy/partial.h"
+
 enum {
     /* Requests in flight. A small window is what makes a background copy yield the link and the loops. */
     URGENT_WINDOW = 16,
@@ -12,12 +14,9 @@ enum {
 };
 
 typedef struct {
-    FileId id;
+    Partial file;
     bool wanted, urgent;
-    int handle; /* -1 until the first bytes come */
-    uint64_t received, requested;
-    Checksum *checksum;
-    uint8_t stated[8]; /* the file's last bytes, which are its checksum */
+    uint64_t requested;
     Millis not_before;
 } Copy;
 
@@ -33,28 +32,23 @@ typedef struct {
 struct Fetcher {
     Store *store;
     Network *network;
-    const FetcherEvents *events;
+    const char *suffix;
+    FetchFailed *failed;
     void *owner;
     char source[ADDRESS_MAX];
     VEC(Copy) copies;
     Pipe pipes[2];
 };
 
-Fetcher *fetcher_new(Store *store, Network *network, const FetcherEvents *events, void *owner) {
+Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFailed *failed, void *owner) {
     Fetcher *fetcher = NEW(Fetcher);
-    *fetcher = (Fetcher){store, network, events, owner, .pipes = {{fetcher, true}, {fetcher, false}}};
+    *fetcher = (Fetcher){store, network, suffix, failed, owner, .pipes = {{fetcher, true}, {fetcher, false}}};
     return fetcher;
 }
 
 static void discard(Fetcher *fetcher, Copy *copy) {
-    Disk *disk = fetcher->store->runtime->disk;
-    if (copy->handle >= 0) {
-        error_free(disk->remove(disk, file_temp_path(copy->id.name).text));
-        disk->close(disk, copy->handle);
-    }
-    checksum_free(TAKE(copy->checksum));
-    copy->handle = -1;
-    copy->received = copy->requested = 0;
+    partial_discard(&copy->file, fetcher->store->runtime->disk);
+    copy->requested = 0;
 }
 
 /* With nothing in flight, whatever has not come is to be asked for again. */
@@ -62,7 +56,7 @@ static void forget_requests(Pipe *pipe) {
     pipe->in_flight = 0;
     VEC_EACH (copy, pipe->fetcher->copies)
         if (copy->urgent == pipe->urgent)
-            copy->requested = copy->received;
+            copy->requested = copy->file.received;
 }
 
 static void forget_link(Pipe *pipe) {
@@ -94,7 +88,7 @@ void fetcher_free(Fetcher *fetcher) {
 
 static Copy *find_copy(const Fetcher *fetcher, const char *name) {
     VEC_EACH (copy, fetcher->copies)
-        if (strcmp(copy->id.name, name) == 0)
+        if (strcmp(copy->file.id.name, name) == 0)
             return copy;
     return NULL;
 }
@@ -107,16 +101,16 @@ void fetcher_unwant_all(Fetcher *fetcher) {
 void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent) {
     Copy *copy = find_copy(fetcher, id->name);
     if (!copy) {
-        VEC_PUSH(fetcher->copies, (Copy){*id, .wanted = true, .urgent = urgent, .handle = -1});
+        VEC_PUSH(fetcher->copies, (Copy){partial_new(id, fetcher->suffix), .wanted = true, .urgent = urgent});
         return;
     }
-    if (!file_id_equal(&copy->id, id)) {
+    if (!file_id_equal(&copy->file.id, id)) {
         discard(fetcher, copy);
-        copy->id = *id;
+        copy->file = partial_new(id, fetcher->suffix);
     }
     urgent |= copy->wanted && copy->urgent;
     if (copy->urgent != urgent)
-        copy->requested = copy->received;
+        copy->requested = copy->file.received;
     copy->wanted = true;
     copy->urgent = urgent;
 }
@@ -130,74 +124,44 @@ void fetcher_sweep(Fetcher *fetcher) {
     }
 }
 
-uint64_t fetcher_missing_bytes(const Fetcher *fetcher) {
+uint64_t fetcher_missing_bytes(const Fetcher *fetcher, bool urgent) {
     uint64_t bytes = 0;
     VEC_EACH (copy, fetcher->copies)
-        if (copy->wanted && copy->urgent)
-            bytes += copy->id.length - copy->received;
+        if (copy->wanted && copy->urgent == urgent)
+            bytes += copy->file.id.length - copy->file.received;
     return bytes;
 }
 
 static Error *store_chunk(Fetcher *fetcher, Copy *copy, Slice bytes) {
     Disk *disk = fetcher->store->runtime->disk;
-    if (copy->handle < 0) {
-        TRY(disk->open(disk, file_temp_path(copy->id.name).text, DISK_CREATE, &copy->handle));
-        copy->checksum = checksum_new();
-    }
-    TRY(disk->write(disk, copy->handle, copy->received, bytes));
-    uint64_t summed_end = copy->id.length - sizeof copy->stated;
-    size_t summed = copy->received < summed_end ? MIN(bytes.length, summed_end - copy->received) : 0;
-    checksum_add(copy->checksum, slice_of(bytes.data, summed));
-    for (size_t i = summed; i < bytes.length; i++)
-        copy->stated[copy->received + i - summed_end] = bytes.data[i];
-    copy->received += bytes.length;
-    copy->requested = MAX(copy->requested, copy->received);
-    return NULL;
-}
-
-static Error *complete(Fetcher *fetcher, Copy *copy) {
-    Disk *disk = fetcher->store->runtime->disk;
-    FileId id = copy->id;
-    if (checksum_value(copy->checksum) != id.checksum || load_u64(copy->stated) != id.checksum)
-        return error_new(ERROR_DAMAGED, "checksum mismatch");
-    /* It may have come another way meanwhile, and that copy may be in memory, or be being committed. */
-    const File *present = file_set_find(fetcher->store->files, &id);
-    if (present && !file_is_damaged(present)) {
-        discard(fetcher, copy);
-        VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
+    TRY(partial_open(&copy->file, disk));
+    TRY(partial_append(&copy->file, disk, bytes));
+    copy->requested = MAX(copy->requested, copy->file.received);
+    if (copy->file.received < copy->file.id.length)
         return NULL;
-    }
-    /* A file that is in use already is being mended, and a commit may name it: it must not be left empty. */
-    if (file_set_has_name(fetcher->store->files, id.name))
-        TRY(store_note(fetcher->store, disk->sync(disk, copy->handle)));
-    TRY(disk->rename(disk, file_temp_path(id.name).text, file_path(id.name).text));
-    disk->close(disk, copy->handle);
-    checksum_free(copy->checksum);
+    TRY(partial_install(&copy->file, fetcher->store));
     VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
-    fetcher->events->fetched(fetcher->owner, &id);
     return NULL;
 }
 
 static void take_chunk(Fetcher *fetcher, const Pb__Chunk *chunk, Slice bytes) {
     /* Answers to requests that were given up, or made twice, are passed over. */
     Copy *copy = find_copy(fetcher, chunk->name);
-    if (!copy || chunk->offset != copy->received)
+    if (!copy || chunk->offset != copy->file.received)
         return;
     AUTO(Error) *error = NULL;
-    if (bytes.length == 0 || bytes.length > copy->id.length - copy->received) {
+    if (bytes.length == 0 || bytes.length > copy->file.id.length - copy->file.received) {
         error = error_new(ERROR_NO_FILE, "it has no sound copy");
-        copy->requested = copy->received;
+        copy->requested = copy->file.received;
     } else {
         error = store_chunk(fetcher, copy, bytes);
-        if (!error && copy->received == copy->id.length)
-            error = complete(fetcher, copy);
         if (!error)
             return;
         discard(fetcher, copy);
     }
     copy->not_before = store_now(fetcher->store) + RETRY_MS;
-    error = error_wrap(error, "copy of %s from %s", copy->id.name, fetcher->source);
-    fetcher->events->failed(fetcher->owner, error);
+    error = error_wrap(error, "copy of %s from %s", copy->file.id.name, fetcher->source);
+    fetcher->failed(fetcher->owner, error);
 }
 
 static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
@@ -209,7 +173,7 @@ static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
         return;
     pipe->not_before = store_now(fetcher->store) + RETRY_MS;
     AUTO(Error) *error = error_wrap(error_copy(why), "copy from %s", fetcher->source);
-    fetcher->events->failed(fetcher->owner, error);
+    fetcher->failed(fetcher->owner, error);
 }
 
 static void break_pipe(Pipe *pipe, const Error *why) {
@@ -248,9 +212,9 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
         pipe->last_sign = now;
     AUTO_ARENA arena = {0};
     Pb__Fetch fetch = PB__FETCH__INIT;
-    fetch.file = file_id_encode(&copy->id, &arena);
+    fetch.file = file_id_encode(&copy->file.id, &arena);
     fetch.offset = copy->requested;
-    fetch.length = (uint32_t)MIN(fetcher->store->config.chunk_size, copy->id.length - copy->requested);
+    fetch.length = (uint32_t)MIN(fetcher->store->config.chunk_size, copy->file.id.length - copy->requested);
     copy->requested += fetch.length;
     wire_send(fetcher->network, pipe->link, FRAME_FETCH, &fetch, (Slice){0});
 }
@@ -259,9 +223,9 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
 static Copy *next_copy(const Pipe *pipe, Millis now) {
     Copy *best = NULL;
     VEC_EACH (copy, pipe->fetcher->copies) {
-        uint64_t left = copy->id.length - copy->requested;
+        uint64_t left = copy->file.id.length - copy->requested;
         if (copy->wanted && copy->urgent == pipe->urgent && left > 0 && now >= copy->not_before &&
-            (!best || left < best->id.length - best->requested))
+            (!best || left < best->file.id.length - best->requested))
             best = copy;
     }
     return best;

@@ -9,15 +9,12 @@
 
 typedef struct Fetcher Fetcher;
 
-/* Handlers must not call the fetcher. */
-typedef struct {
-    /* The file now has its own name, and the fetcher has forgotten it. */
-    void (*fetched)(void *owner, const FileId *id);
-    /* The source lacks a file or cannot be reached, or the copy failed. It is tried again. */
-    void (*failed)(void *owner, const Error *error);
-} FetcherEvents;
+/* The source lacks a file or cannot be reached, or the copy failed. It is tried again. The handler must not
+ * call the fetcher. */
+typedef void FetchFailed(void *owner, const Error *error);
 
-Fetcher *fetcher_new(Store *store, Network *network, const FetcherEvents *events, void *owner);
+/* A finished file is installed as in copy/partial.h, which also explains `suffix`. */
+Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFailed *failed, void *owner);
 /* Closes its links, and deletes its partial files. */
 void fetcher_free(Fetcher *fetcher);
 /* An empty address stops all copying. */
@@ -30,5 +27,5 @@ void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent);
 void fetcher_sweep(Fetcher *fetcher);
 
 void fetcher_step(Fetcher *fetcher);
-/* What the urgent files still lack. */
-uint64_t fetcher_missing_bytes(const Fetcher *fetcher);
+/* What the urgent files, or the others, still lack. */
+uint64_t fetcher_missing_bytes(const Fetcher *fetcher, bool urgent);

@@ -30,29 +30,14 @@ struct Repair {
     uint64_t scrub_offset;
 };
 
-static void on_fetched(void *owner, const FileId *id) {
-    Repair *repair = owner;
-    Runtime *runtime = repair->store->runtime;
-    File *file = file_set_find(repair->store->files, id);
-    AUTO(Error) *error =
-        file ? file_remap(file) : runtime->disk->remove(runtime->disk, file_path(id->name).text);
-    if (error) {
-        LOG(runtime, LOG_ERROR, "mending %s: %s", id->name, error->message);
-    } else if (file) {
-        LOG(runtime, LOG_INFO, "mended %s with a peer's copy", file_path(id->name).text);
-        store_mended(repair->store);
-    }
-}
-
 static void on_failed(void *owner, const Error *error UNUSED) {
     ((Repair *)owner)->move_on = true;
 }
 
 Repair *repair_new(Store *store, Network *network, PeerLister *list_peers, void *owner) {
-    static const FetcherEvents events = {on_fetched, on_failed};
     Repair *repair = NEW(Repair);
     *repair =
-        (Repair){store, list_peers, owner, fetcher_new(store, network, &events, repair), .move_on = true};
+        (Repair){store, list_peers, owner, fetcher_new(store, network, ".fix.tmp", on_failed, repair), .move_on = true};
     return repair;
 }
 

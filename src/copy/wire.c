@@ -12,6 +12,10 @@ static const ProtobufCMessageDescriptor *const message_types[FRAME_TYPE_END] = {
     [FRAME_CHUNK] = &pb__chunk__descriptor,          [FRAME_REPORT] = &pb__report__descriptor,
     [FRAME_FENCE] = &pb__fence__descriptor,          [FRAME_FETCH_LOG] = &pb__fetch_log__descriptor,
     [FRAME_SUCCEED] = &pb__fence__descriptor,
+    [FRAME_PIN] = &pb__pin__descriptor,
+    [FRAME_PINNED] = &pb__pin__descriptor,
+    [FRAME_LIST_HISTORY] = &pb__list_history__descriptor,
+    [FRAME_HISTORY] = &pb__history_list__descriptor,
 };
 
 void wire_send(Network *network, Link *link, FrameType type, const void *message, Slice payload) {

@@ -29,6 +29,10 @@ typedef enum {
     FRAME_FENCE,
     FRAME_FETCH_LOG,
     FRAME_SUCCEED,
+    FRAME_PIN,
+    FRAME_PINNED,
+    FRAME_LIST_HISTORY,
+    FRAME_HISTORY,
     FRAME_TYPE_END,
 } FrameType;
 

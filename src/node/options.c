@@ -3,8 +3,10 @@
 #include <ctype.h>
 #include <errno.h>
 #include <strings.h>
+#include <unistd.h>
 
 #include "node/address.h"
+#include "remote/open.h"
 
 #define DEFAULT_HTTP "127.0.0.1:9200"
 #define DEFAULT_LISTEN "127.0.0.1:9300"
@@ -108,6 +110,49 @@ static Error *set_index_memory(Options *options, const char *value) {
     return options->config.index_memory < INDEX_MEMORY_MIN ? BAD("'%s' is less than 1mb", value) : NULL;
 }
 
+static Error *set_refresh_budget(Options *options, const char *value) {
+    options->config.refresh_budget = SIZE_MAX;
+    if (strcmp(value, "none") != 0)
+        TRY(parse_size(value, &options->config.refresh_budget));
+    return options->config.refresh_budget ? NULL : BAD("'%s' is neither above 0 nor 'none'", value);
+}
+
+static Error *set_remote(Options *options, const char *value) {
+    AUTO(Objects) *objects = NULL;
+    options->config.remote = value;
+    return objects_open(value, &objects);
+}
+
+static Error *set_remote_grace(Options *options, const char *value) {
+    static const struct {
+        const char *name;
+        int64_t ms;
+    } units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}};
+    unsigned long long number;
+    char *unit;
+    bool is_number = read_number(value, &number, &unit);
+    for (size_t i = 0; is_number && i < COUNT_OF(units); i++) {
+        if (strcmp(unit, units[i].name) == 0 && number > 0 && number <= INT32_MAX) {
+            options->config.remote_grace_ms = (int64_t)number * units[i].ms;
+            return NULL;
+        }
+    }
+    return BAD("'%s' is not a time such as 10m", value);
+}
+
+static Error *set_recover(Options *options, const char *value UNUSED) {
+    options->config.recover = true;
+    return NULL;
+}
+
+static Error *set_repository_root(Options *options, const char *value) {
+    AUTO_FREE char *here = value[0] == '/' ? NULL : getcwd(NULL, 0);
+    if (!value[0] || (value[0] != '/' && !here))
+        return BAD("'%s' is not a folder's name", value);
+    options->config.repository_root = options->repository_root = here ? xformat("%s/%s", here, value) : xstrdup(value);
+    return NULL;
+}
+
 static Error *set_help(Options *options, const char *value UNUSED) {
     options->action = ACTION_HELP;
     return NULL;
@@ -135,13 +180,19 @@ static const Flag flags[] = {
     {"--min-copies", "N", set_min_copies, "copies that a write needs (half the members)"},
     {"--compress", "WHEN", set_compress, "zstd between nodes: auto, always or never (auto)"},
     {"--index-memory", "SIZE", set_index_memory, "memory for buffered writes, such as 256mb"},
+    {"--refresh-budget", "SIZE", set_refresh_budget, "new bytes in one step of catching up, or none (1gb)"},
+    {"--remote", "URL", set_remote, "the remote store: file:///path or s3://bucket/prefix"},
+    {"--remote-grace", "TIME", set_remote_grace, "how long an object outlives its last use (10m)"},
+    {"--recover", NULL, set_recover, "an empty primary starts from the remote store"},
+    {"--repository-root", "DIR", set_repository_root, "where snapshot repositories of type fs may lie"},
     {"--help", NULL, set_help, "print this and exit"},
     {"--version", NULL, set_version, "print the version and exit"},
 };
 
 void options_usage(Buffer *out) {
     buffer_append_text(out, "Usage: nrtd primary --data DIR [FLAG...]\n"
-                            "       nrtd replica --data DIR --primary HOST:PORT[,HOST:PORT...] [FLAG...]\n\n"
+                            "       nrtd replica --data DIR --primary HOST:PORT[,HOST:PORT...] [FLAG...]\n"
+                            "       nrtd replica --data DIR --remote URL [FLAG...]\n\n"
                             "A search server: one primary indexes, and replicas copy its segments.\n"
                             "'primary' or 'replica' says how an empty folder starts. After that the role is\n"
                             "on disk, and the same command line stays right after a failover.\n\n");
@@ -188,8 +239,13 @@ static Error *set_role(Options *options, const char *role) {
         return BAD("--data is required");
     if (options->config.starts_as_primary && options->config.search_only)
         return BAD("--search-only is for replicas");
-    if (!options->config.starts_as_primary && !options->seeds.count)
-        return BAD("a replica needs --primary");
+    if (options->config.recover && !(options->config.starts_as_primary && options->config.remote))
+        return BAD("--recover is for a primary with --remote");
+    if (options->config.starts_as_primary || options->seeds.count)
+        return NULL;
+    if (!options->config.remote)
+        return BAD("a replica needs --primary or --remote");
+    options->config.search_only = true;
     return NULL;
 }
 
@@ -238,4 +294,5 @@ void options_free(Options *options) {
         free(*seed);
     VEC_FREE(options->seeds);
     free(TAKE(options->http_url));
+    free(TAKE(options->repository_root));
 }

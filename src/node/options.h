@@ -17,7 +17,7 @@ typedef struct {
     CompressMode compress;
     Config config;
     VEC(char *) seeds;
-    char *http_url;
+    char *http_url, *repository_root;
 } Options;
 
 /* `arguments` leaves out the program's name. */

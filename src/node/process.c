@@ -46,6 +46,19 @@ static void raise_descriptor_limit(void) {
     }
 }
 
+static sigset_t stop_signal_set(void) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    return signals;
+}
+
+void process_hold_stop_signals(bool hold) {
+    sigset_t signals = stop_signal_set();
+    pthread_sigmask(hold ? SIG_BLOCK : SIG_UNBLOCK, &signals, NULL);
+}
+
 Error *process_prepare(int *stop_signals) {
     tune_allocator();
     raise_descriptor_limit();
@@ -53,11 +66,8 @@ Error *process_prepare(int *stop_signals) {
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    process_hold_stop_signals(true);
+    sigset_t signals = stop_signal_set();
     *stop_signals = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
     return *stop_signals < 0 ? error_from_errno(errno, "cannot watch for signals") : NULL;
 }

@@ -6,6 +6,8 @@
 /* Call before any thread starts. Sets limits, signals and the allocator. From here on SIGTERM and SIGINT
  * only make `stop_signals` readable. */
 MUST_USE Error *process_prepare(int *stop_signals);
+/* While they are not held for that descriptor, they end the process. Also before any thread starts. */
+void process_hold_stop_signals(bool hold);
 /* The cores that it may run on. */
 unsigned process_cores(void);
 

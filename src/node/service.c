@@ -11,6 +11,7 @@
 #include "node/process.h"
 #include "node/transport.h"
 #include "node/workers.h"
+#include "remote/recover.h"
 
 typedef struct {
     int http_listener, peer_listener; /* until they are handed over */
@@ -56,6 +57,11 @@ static Error *claim_resources(Service *service, const Options *options) {
 static Error *open_node(Service *service, const Options *options) {
     service->workers = workers_new(service->loop, service->disk, logger_stderr(), process_cores());
     service->runtime = workers_runtime(service->workers);
+    /* A recovery can take long, and nothing is lost if it is cut short. */
+    process_hold_stop_signals(!options->config.recover);
+    Error *refusal = remote_prepare_folder(service->runtime, &options->config);
+    process_hold_stop_signals(true);
+    TRY(error_wrap(refusal, "%s", options->data));
     service->transport = transport_new(service->loop, options->compress);
     Error *error =
         node_open(service->runtime, transport_network(service->transport), &options->config, &service->node);

@@ -25,13 +25,20 @@ static Slice or_empty(Slice json) {
     return json.length ? json : slice_from_text("{}");
 }
 
-Error *admin_create_index(Primary *primary, Waiter *waiter, Index **index) {
-    const Request *request = waiter->request;
-    Runtime *runtime = primary->runtime;
-    TRY(index_name_check(slice_from_text(request->index)));
+Error *admin_check_new_index(const Primary *primary, const char *name) {
+    if (index_by_name(primary, name))
+        return error_new(ERROR_INDEX_EXISTS, "index [%s] already exists", name);
+    TRY(index_name_check(slice_from_text(name)));
     if (primary->indices.count >= INDICES_MAX)
         return error_new(ERROR_VALIDATION, "Validation Failed: 1: a node holds at most %d indices;",
                          INDICES_MAX);
+    return NULL;
+}
+
+Error *admin_create_index(Primary *primary, Waiter *waiter, Index **index) {
+    const Request *request = waiter->request;
+    Runtime *runtime = primary->runtime;
+    TRY(admin_check_new_index(primary, request->index));
     AUTO(Mapping) *mapping = NULL;
     AUTO_FREE char *settings = NULL;
     TRY(mapping_parse(or_empty(request->mapping), &mapping));

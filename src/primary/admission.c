@@ -19,6 +19,7 @@ typedef enum {
     OBSTACLE_REPLAY,
     OBSTACLE_MEMBERS,
     OBSTACLE_PRESSURE,
+    OBSTACLE_ROLLBACK,
 } Obstacle;
 
 static bool needs_copies(RequestKind kind) {
@@ -37,6 +38,8 @@ static Obstacle obstacle_to(const Primary *primary, const Request *request, cons
         return members_are_settled(primary) ? OBSTACLE_NONE : OBSTACLE_MEMBERS;
     if (index && !index->ready && !index->trouble)
         return OBSTACLE_REPLAY;
+    if (index && index->frozen && needs_copies(request->kind))
+        return OBSTACLE_ROLLBACK;
     if (request->kind == REQUEST_WRITE && index && index->ready &&
         (!indices_have_room(primary) || writer_is_swamped(index->writer)))
         return OBSTACLE_PRESSURE;
@@ -50,6 +53,8 @@ static Error *give_up(const Primary *primary, Obstacle obstacle, Millis waited) 
         return error_new(ERROR_UNAVAILABLE, "another change of membership is not acknowledged yet");
     if (obstacle == OBSTACLE_REPLAY && waited > REPLAY_PATIENCE_MS)
         return error_new(ERROR_UNAVAILABLE, "the primary is still replaying its log");
+    if (obstacle == OBSTACLE_ROLLBACK && waited > REPLAY_PATIENCE_MS)
+        return error_new(ERROR_UNAVAILABLE, "the index is being rolled back");
     if (obstacle == OBSTACLE_PRESSURE && waited > PRESSURE_PATIENCE_MS)
         return error_new(ERROR_BUSY, "writes come faster than they can be indexed and merged");
     return NULL;
@@ -88,6 +93,8 @@ static Error *carry_out_on(Index *index, Waiter *waiter) {
         return admin_put_mapping(index, waiter);
     case REQUEST_PUT_SETTINGS:
         return admin_put_settings(index, waiter);
+    case REQUEST_ROLLBACK:
+        return rollback_begin(index, waiter);
     case REQUEST_REFRESH:
     case REQUEST_FORCE_MERGE:
         want_refresh(index, waiter, true);
@@ -105,8 +112,6 @@ static Error *carry_out(Primary *primary, Index *index, Waiter *waiter) {
     const Request *request = waiter->request;
     if (request->kind == REQUEST_FORGET)
         return members_forget(primary, request->member ?: "");
-    if (request->kind == REQUEST_CREATE_INDEX && index)
-        return error_new(ERROR_INDEX_EXISTS, "index [%s] already exists", request->index);
     if (request->kind == REQUEST_CREATE_INDEX)
         return admin_create_index(primary, waiter, &index);
     if (!index && request->kind == REQUEST_WRITE && creates_index(request)) {
@@ -117,6 +122,10 @@ static Error *carry_out(Primary *primary, Index *index, Waiter *waiter) {
         return error_new(ERROR_INDEX_NOT_FOUND, "no such index [%s]", request->index);
     if (request->kind == REQUEST_DELETE_INDEX)
         return admin_delete_index(index, waiter);
+    if (request->kind == REQUEST_HISTORY) {
+        history_list(index, waiter->request);
+        return NULL;
+    }
     if (index->trouble)
         return error_new(ERROR_UNAVAILABLE, "%s", index->trouble->message);
     waiter->index_id = index->id;
@@ -127,19 +136,8 @@ static void admit(Primary *primary, Request *request, Index *index) {
     Position before = primary_end(primary);
     Waiter waiter = {request, .since = primary->now};
     waiter.error = carry_out(primary, index, &waiter);
-    /* Neither tells anything of the data, so neither needs the term confirmed. */
-    if (waiter.error && (waiter.error->kind == ERROR_UNAVAILABLE || waiter.error->kind == ERROR_REFUSED)) {
-        request_finish(request, waiter.error);
-        return;
-    }
-    waiter.position = primary_end(primary);
-    waiter.logged = waiter.position > before;
-    /* The acknowledgement of its own record confirms the term. Any other answer needs a round. */
-    if (!waiter.logged) {
-        waiter.round = primary->round + 1;
-        primary->round_wanted = true;
-    }
-    VEC_PUSH(primary->waiters, waiter);
+    if (waiter.request)
+        waiters_add(primary, waiter, before);
 }
 
 void admission_step(Primary *primary) {

@@ -35,6 +35,7 @@ void primary_health(const Primary *primary, Health *health) {
             health_lower(health, HEALTH_YELLOW, "index [%s] is being replayed from the log",
                          index_name(*index));
     members_health(primary, health);
+    upload_health(primary, health);
 }
 
 typedef struct {
@@ -103,5 +104,6 @@ void primary_describe(const Primary *primary, json_t *status) {
     AUTO_IDS in_sync = {0};
     in_sync_list(primary, &in_sync);
     json_object_set_new(status, "nodes", nodes);
+    upload_describe(primary, status);
     describe_counts(store, status, connected, in_sync.count);
 }

@@ -75,7 +75,7 @@ void followers_free(Primary *primary) {
 }
 
 static Position readable_start(const Primary *primary) {
-    return MAX(translog_start(primary->store->log), primary->unreadable);
+    return MAX(store_log_start(primary->store), primary->unreadable);
 }
 
 static Error *take_follow(Follower *follower, const Pb__Follow *follow) {
@@ -122,6 +122,12 @@ static Error *take_frame(Follower *follower, const Frame *frame) {
     case FRAME_PRE_COPIED:
         TRY(file_id_decode(message, &id));
         pre_copy_note_done(follower, &id);
+        return NULL;
+    case FRAME_PINNED:
+        follower->pinned = ((Pb__Pin *)message)->id == follower->pin_asked ? follower->pin_asked : 0;
+        return NULL;
+    case FRAME_LIST_HISTORY:
+        history_send(follower, message);
         return NULL;
     case FRAME_REFUSAL:
         return error_new(ERROR_PROTOCOL, "it refuses this primary: %s", ((Pb__Refusal *)message)->reason);
@@ -225,14 +231,34 @@ void primary_adopt(Primary *primary, Link *link, const Pb__Hello *hello) {
     publish_all_to(follower);
 }
 
-static bool has_room(const Follower *follower) {
+/* It needs room for the next record, and the files that it names. */
+static bool takes_next(const Follower *follower) {
     Network *network = follower->primary->network;
+    const Replacement *next = store_next_replacement(follower->primary->store, follower->cursor.position);
+    if (next && next->position == follower->cursor.position + 1 && next->pin != follower->pinned)
+        return false;
     return network->backlog(network, follower->link) < STREAM_BACKLOG;
+}
+
+/* A replica holds one pin: that of the next replacement that it is to log. */
+static void ask_for_pin(Follower *follower) {
+    Primary *primary = follower->primary;
+    const Replacement *next = store_next_replacement(primary->store, follower->cursor.position);
+    Checkpoint *contents = next ? next->hold.checkpoint : NULL;
+    uint64_t pin = next ? next->pin : replace_pin(primary, &contents);
+    if (!follower->following || pin == follower->pin_asked)
+        return;
+    AUTO_ARENA arena = {0};
+    Pb__Pin message = PB__PIN__INIT;
+    message.id = follower->pin_asked = pin;
+    message.contents = contents ? checkpoint_encode(contents, &arena) : NULL;
+    follower->pinned = 0;
+    wire_send(primary->network, follower->link, FRAME_PIN, &message, (Slice){0});
 }
 
 void followers_send_record(Primary *primary, const Record *record) {
     EACH_CONNECTED (follower, primary) {
-        if (!follower->following || follower->cursor.position + 1 != record->position || !has_room(follower))
+        if (!follower->following || follower->cursor.position + 1 != record->position || !takes_next(follower))
             continue;
         wire_send_record(primary->network, follower->link, record);
         follower->cursor.position++;
@@ -242,7 +268,7 @@ void followers_send_record(Primary *primary, const Record *record) {
 
 static Error *send_from_disk(Follower *follower) {
     Primary *primary = follower->primary;
-    while (follower->following && follower->cursor.position < primary_end(primary) && has_room(follower)) {
+    while (follower->following && follower->cursor.position < primary_end(primary) && takes_next(follower)) {
         Record record;
         Error *error = translog_read(primary->store->log, &follower->cursor, &record);
         if (error) {
@@ -265,6 +291,8 @@ static Error *check_limits(const Follower *follower) {
         return error_new(ERROR_IO, "it has gone silent");
     if (primary->network->backlog(primary->network, follower->link) > BACKLOG_MAX)
         return error_new(ERROR_IO, "it does not read what it is sent");
+    if (follower->following && follower->cursor.position < primary->store->replaced_at)
+        return error_new(ERROR_IO, "it is behind a rollback or restore whose files are no longer kept");
     if (!follower->search_only && follower->sync == SYNC_OUT &&
         translog_bytes_after(primary->store->log, follower->cursor.position) >
             translog_bytes_after(primary->store->log, snapshot_base(&primary->store->committed)) +
@@ -305,9 +333,12 @@ void followers_step(Primary *primary) {
     }
     EACH_CONNECTED (follower, primary) {
         Error *error = check_limits(follower) ?: send_from_disk(follower);
-        if (error)
+        if (error) {
             drop(follower, error);
-        else if (primary->now - follower->last_told >= HEARTBEAT_MS || awaits_checkpoint(follower) ||
+            continue;
+        }
+        ask_for_pin(follower);
+        if (primary->now - follower->last_told >= HEARTBEAT_MS || awaits_checkpoint(follower) ||
                  (follower->told_round < primary->round && !follower->search_only))
             send_heartbeat(follower);
     }

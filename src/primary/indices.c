@@ -104,6 +104,31 @@ Index *index_inherit(Primary *primary, View *view) {
     return index;
 }
 
+static Index *add_new_index(Primary *primary, View *view) {
+    Index *index = add_index(primary, view);
+    publish_latest(index, NULL);
+    open_writer(index);
+    return index;
+}
+
+Index *index_replace(Primary *primary, const Checkpoint *contents, Position position) {
+    Index *index = index_by_id(primary, contents->index.id);
+    AUTO(Checkpoint) *next = checkpoint_clone(contents);
+    next->label = primary->label;
+    next->version = index ? index->latest->checkpoint->version + 1 : 1;
+    next->position = next->index.defined_at = position;
+    AUTO(View) *view = view_open(next, primary->store->files, index ? index->latest : NULL);
+    if (index) {
+        close_writer(index);
+        on_cut(index, view);
+        open_writer(index);
+    } else {
+        index = add_new_index(primary, view);
+    }
+    index->last_write = MAX(index->last_write, position);
+    return index;
+}
+
 Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position position) {
     AUTO(Checkpoint) *empty = checkpoint_new(&(IndexDefinition){record->id, record->name, record->created_ms,
                                                                 record->mapping, record->settings, position});
@@ -111,10 +136,7 @@ Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position po
     empty->version = 1;
     empty->position = position;
     AUTO(View) *view = view_open(empty, primary->store->files, NULL);
-    Index *index = add_index(primary, view);
-    publish_latest(index, NULL);
-    open_writer(index);
-    return index;
+    return add_new_index(primary, view);
 }
 
 Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position position, Mapping *mapping) {

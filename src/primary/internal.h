@@ -3,7 +3,7 @@
 
 #include "index/writer/writer.h"
 #include "primary/primary.h"
-#include "remote/locations.h"
+#include "remote/uploader.h"
 
 enum {
     /* How long the primary waits for a replica's log, refresh or sign of life before it goes on without. */
@@ -32,6 +32,7 @@ typedef struct {
     LogCursor cursor; /* what has been sent; until it follows, the log's start when it came */
     Position durable, reach;
     uint64_t round, missing_bytes;
+    uint64_t pin_asked, pinned; /* see copy/pin.h */
 
     Position target; /* with each Track's target: what it must reach for its next Sync */
     Millis target_set;
@@ -85,6 +86,7 @@ typedef struct {
     Position last_write;  /* of the last record with operations */
     Position last_record; /* of any kind */
 
+    bool frozen; /* for a rollback, which keeps the state that it leaves */
     bool refresh_wanted;
     Millis next_refresh;
     uint64_t merges_asked, merges_answered;
@@ -129,6 +131,8 @@ typedef struct {
     uint64_t ticket; /* of the force merge or flush */
 } Waiter;
 
+typedef struct Replace Replace;
+
 struct Primary {
     Store *store;
     Runtime *runtime;
@@ -136,7 +140,7 @@ struct Primary {
     Label label;
     Position label_position;
     Millis now, last_step, next_tick, next_second;
-    bool open, draining;
+    bool open, draining, stopping;
     bool current; /* it shows all that was logged before its label */
     Error *lost;
     Error *log_error; /* of the last append */
@@ -158,6 +162,11 @@ struct Primary {
 
     VEC(Held) held;
     VEC(Waiter) waiters;
+    VEC(Replace *) replaces;
+
+    Millis next_history;
+    Uploader *uploader; /* with a remote store */
+    uint64_t upload_round;
 
     struct {
         bool wanted;
@@ -183,10 +192,11 @@ static inline const char *index_name(const Index *index) {
     return index->latest->checkpoint->index.name;
 }
 Index *index_inherit(Primary *primary, View *view);
-/* These three carry out a record that is in the log. */
+/* These four carry out a record that is in the log. */
 Index *index_create(Primary *primary, const Pb__IndexRecord *record, Position position);
 MUST_USE Error *index_redefine(Index *index, const Pb__IndexRecord *record, Position position,
                                Mapping *mapping);
+Index *index_replace(Primary *primary, const Checkpoint *contents, Position position);
 void index_remove(Index *index);
 /* The error names the index. */
 void index_set_trouble(Index *index, Error *error);
@@ -203,6 +213,33 @@ void indices_step(Primary *primary);
  * once every in-sync node shows the index; or with ERROR_INDEX_EXISTS, the store's error, and so on. */
 void replace_restore(Primary *primary, Request *request, const Checkpoint *contents, Objects *source,
                      const Locations *locations);
+/* Takes the request likewise. */
+void replace_roll_back(Primary *primary, Request *request, const Retained *entry);
+/* The pin that the replicas should hold for the one under way, or 0. */
+uint64_t replace_pin(const Primary *primary, Checkpoint **contents);
+void replaces_step(Primary *primary);
+void replaces_abandon(Primary *primary);
+
+/* rollback.c */
+/* Unless it fails or is a dry run, this takes the waiter's request. */
+MUST_USE Error *rollback_begin(Index *index, Waiter *waiter);
+/* Takes `from`. */
+void rollback_describe(const Index *index, json_t *from, const Retained *to, bool dry_run, Request *request);
+
+/* history.c */
+void history_retain(Primary *primary, const View *view, RetainReason reason);
+void history_step(Primary *primary);
+json_t *history_describe(const Retained *entry, bool is_current);
+json_t *history_describe_current(const Index *index);
+void history_list(const Index *index, Request *request);
+void history_send(Follower *follower, const Pb__ListHistory *asked);
+
+/* upload.c */
+void upload_step(Primary *primary);
+/* Whether the last commit is on its way to a store that works. */
+bool upload_is_pending(const Primary *primary);
+void upload_health(const Primary *primary, Health *health);
+void upload_describe(const Primary *primary, json_t *status);
 
 /* rebuild.c */
 /* If it is time, puts the index in trouble and returns the view to start again from. */
@@ -266,6 +303,7 @@ void members_step(Primary *primary);
 void admission_step(Primary *primary);
 
 /* admin.c: each carries out a request, and notes in the waiter what is still to be waited for. */
+MUST_USE Error *admin_check_new_index(const Primary *primary, const char *name);
 MUST_USE Error *admin_create_index(Primary *primary, Waiter *waiter, Index **index);
 MUST_USE Error *admin_delete_index(Index *index, Waiter *waiter);
 MUST_USE Error *admin_put_mapping(Index *index, Waiter *waiter);
@@ -280,7 +318,11 @@ MUST_USE Error *check_cursor(const Index *index, const Request *request);
 void read_cursor(const Index *index, Request *request);
 
 /* waiters.c */
+/* Takes the value. */
+void request_reply(Request *request, json_t *value);
 MUST_USE __attribute__((returns_nonnull)) Error *too_few_copies(const Primary *primary);
+/* For a request that has been carried out since the log ended at `before`. */
+void waiters_add(Primary *primary, Waiter waiter, Position before);
 void waiters_note_merge(Index *index, const Error *error);
 void waiters_step(Primary *primary);
 void waiters_abandon(Primary *primary);

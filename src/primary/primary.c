@@ -20,11 +20,15 @@ Primary *primary_new(Store *store, Network *network) {
                                                           : store->committed.catalog->position);
     VEC_EACH (view, store->shown.views)
         index_inherit(primary, *view);
+    if (store->config.remote)
+        primary->uploader = uploader_new(store, primary->label);
     return primary;
 }
 
 void primary_free(Primary *primary) {
     waiters_abandon(primary);
+    replaces_abandon(primary);
+    uploader_free(primary->uploader);
     VEC_EACH (held, primary->held)
         request_finish(held->request, error_new(ERROR_NOT_PRIMARY, "the primary has stepped down"));
     VEC_FREE(primary->held);
@@ -117,6 +121,7 @@ void primary_step(Primary *primary) {
     /* New records start on their way to every disk before any segment is built. */
     Position end = primary_end(primary);
     admission_step(primary);
+    replaces_step(primary);
     translog_sync(primary->store->log);
     if (primary_end(primary) != end)
         EACH_CONNECTED (follower, primary)
@@ -127,6 +132,8 @@ void primary_step(Primary *primary) {
     publish_step(primary);
     note_recoveries(primary);
     flush_step(primary, tick);
+    history_step(primary);
+    upload_step(primary);
     waiters_step(primary);
     followers_step(primary);
     primary->last_step = primary->now;
@@ -142,6 +149,7 @@ const Error *primary_lost(const Primary *primary) {
 
 void primary_drain(Primary *primary, bool flush) {
     primary->draining = true;
+    primary->stopping |= flush;
     if (flush && primary->open)
         flush_request(primary);
 }
@@ -153,6 +161,8 @@ void primary_resume(Primary *primary) {
 bool primary_is_drained(const Primary *primary) {
     if (!primary->open)
         return true;
+    if (primary->stopping && upload_is_pending(primary))
+        return false;
     VEC_EACH (waiter, primary->waiters)
         if (waiter->await != AWAIT_MERGE)
             return false;

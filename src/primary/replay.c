@@ -31,6 +31,23 @@ static Error *replay_operations(Primary *primary, const Record *record) {
     return NULL;
 }
 
+/* Whether an index that the record makes is still to be made. */
+static bool is_missed(const Primary *primary, uint64_t index_id, Position position) {
+    return primary->first_replay && !index_by_id(primary, index_id) &&
+           (position > primary->catalog_position || catalog_has(primary->store->shown.catalog, index_id));
+}
+
+/* It needs nothing that went before, so an index in trouble takes it too. */
+static void replay_replacement(Primary *primary, Position position) {
+    const Replacement *replacement = store_next_replacement(primary->store, position - 1);
+    if (!replacement || replacement->position != position)
+        return;
+    const Checkpoint *contents = replacement->hold.checkpoint;
+    const Index *index = index_by_id(primary, contents->index.id);
+    if (index ? index->latest->checkpoint->position < position : is_missed(primary, contents->index.id, position))
+        index_replace(primary, contents, position);
+}
+
 static Error *replay_index_record(Primary *primary, const Record *record) {
     AUTO_ARENA arena = {0};
     const Pb__IndexRecord *message = message_unpack(&pb__index_record__descriptor, record->body, &arena);
@@ -38,9 +55,7 @@ static Error *replay_index_record(Primary *primary, const Record *record) {
         return error_new(ERROR_DAMAGED, "a log record is malformed");
     Index *index = index_by_id(primary, message->id);
     if (record->type == RECORD_CREATE_INDEX) {
-        bool exists = record->position > primary->catalog_position ||
-                      catalog_has(primary->store->shown.catalog, message->id);
-        if (primary->first_replay && !index && exists)
+        if (is_missed(primary, message->id, record->position))
             index_create(primary, message, record->position);
     } else if (index && record->type == RECORD_DELETE_INDEX) {
         index_remove(index);
@@ -60,6 +75,8 @@ static Error *replay_next(Primary *primary, size_t *bytes) {
         return replay_operations(primary, &record);
     if (record.type >= RECORD_CREATE_INDEX && record.type <= RECORD_DELETE_INDEX)
         return replay_index_record(primary, &record);
+    if (record.type == RECORD_REPLACE_INDEX)
+        replay_replacement(primary, record.position);
     return NULL;
 }
 

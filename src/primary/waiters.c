@@ -20,6 +20,29 @@ Error *too_few_copies(const Primary *primary) {
                      member_list_count(list, &in_sync), list->n_members, quorum_write(list));
 }
 
+void request_reply(Request *request, json_t *value) {
+    AUTO_FREE char *text = json_dumps(value, JSON_COMPACT);
+    ASSERT(text);
+    buffer_append_text(&request->reply, text);
+    json_decref(value);
+}
+
+void waiters_add(Primary *primary, Waiter waiter, Position before) {
+    /* Neither tells anything of the data, so neither needs the term confirmed. */
+    if (waiter.error && (waiter.error->kind == ERROR_UNAVAILABLE || waiter.error->kind == ERROR_REFUSED)) {
+        request_finish(waiter.request, waiter.error);
+        return;
+    }
+    waiter.position = primary_end(primary);
+    waiter.logged = waiter.position > before;
+    /* The acknowledgement of its own record confirms the term. Any other answer needs a round. */
+    if (!waiter.logged) {
+        waiter.round = primary->round + 1;
+        primary->round_wanted = true;
+    }
+    VEC_PUSH(primary->waiters, waiter);
+}
+
 /* Takes the cause. */
 static Error *unacknowledged(const Waiter *waiter, Error *cause) {
     if (!waiter->logged)

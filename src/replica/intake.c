@@ -1,6 +1,7 @@
 #include "replica/intake.h"
 
 #include "copy/fetcher.h"
+#include "replica/ascent.h"
 
 enum {
     PENDING_PER_INDEX = 16,
@@ -10,8 +11,6 @@ enum {
 };
 
 #define PENDING_BYTES_MAX (256 * MIB)
-
-typedef VEC(File *) Files;
 
 /* An announcement that has not been shown yet. */
 typedef struct {
@@ -42,28 +41,27 @@ struct Intake {
     Network *network;
     Link *link;
     Fetcher *fetcher;
+    Mirror *mirror;
+    Ascent ascent;
     VEC(Pending) pending; /* in the order of their coming */
     VEC(Shown) shown;
     VEC(PreCopy) pre_copies;
     Files kept;
     Millis keep_until;
-    bool changed, has_reported;
-    Position acknowledged; /* at the last look */
+    bool changed, has_reported, in_sync;
+    Position acknowledged; /* at the last look, like these two */
+    uint64_t additions, mirror_changes;
     Position commit_at;    /* the primary flushed here; 0 once this node has too */
     Error *trouble;
     Millis next_complaint;
 };
 
-static void files_free(Files *files) {
-    VEC_EACH (file, *files)
-        file_unref(*file);
-    VEC_FREE(*files);
-}
-
 static void on_failed(void *owner, const Error *error) {
     Intake *intake = owner;
     error_free(intake->trouble);
     intake->trouble = error_copy(error);
+    if (error->kind == ERROR_NO_FILE)
+        ascent_reconsider(&intake->ascent);
     /* A file that is gone was merged away, and a newer checkpoint is on its way. */
     if (error->kind != ERROR_NO_FILE && store_now(intake->store) >= intake->next_complaint) {
         LOG(intake->store->runtime, LOG_WARN, "%s", error->message);
@@ -71,28 +69,10 @@ static void on_failed(void *owner, const Error *error) {
     }
 }
 
-/* The set deletes the file again unless it is taken up before the next collection. */
-static void on_fetched(void *owner, const FileId *id) {
-    Intake *intake = owner;
-    Store *store = intake->store;
-    intake->changed = true;
-    if (file_set_has_name(store->files, id->name))
-        return;
-    AUTO(File) *file = NULL;
-    AUTO(Error) *error = file_open(store->runtime->disk, id, true, &file);
-    if (error) {
-        error_free(store->runtime->disk->remove(store->runtime->disk, file_path(id->name).text));
-        on_failed(intake, error);
-        return;
-    }
-    file_set_add(store->files, file);
-    error_free(TAKE(intake->trouble));
-}
-
-Intake *intake_new(Store *store, Network *network) {
-    static const FetcherEvents events = {on_fetched, on_failed};
+Intake *intake_new(Store *store, Network *network, Mirror *mirror) {
     Intake *intake = NEW(Intake);
-    *intake = (Intake){store, network, .fetcher = fetcher_new(store, network, &events, intake)};
+    *intake = (Intake){store, network, .fetcher = fetcher_new(store, network, ".tmp", on_failed, intake),
+                       .mirror = mirror, .ascent = {store, network}};
     return intake;
 }
 
@@ -128,6 +108,7 @@ static void keep(Intake *intake, File *file) {
 
 void intake_disconnect(Intake *intake) {
     intake->link = NULL;
+    intake->in_sync = false;
     fetcher_set_source(intake->fetcher, "");
     files_free(&intake->kept);
     VEC_EACH (pending, intake->pending) {
@@ -141,11 +122,20 @@ void intake_disconnect(Intake *intake) {
             keep(intake, copy->file);
         file_unref(copy->file);
     }
+    if (intake->ascent.climb)
+        VEC_EACH (file, *climb_files(intake->ascent.climb))
+            keep(intake, *file);
+    ascent_end(&intake->ascent);
     intake->pre_copies.count = intake->shown.count = 0;
     intake->keep_until = store_now(intake->store) + KEEP_MS;
     intake->commit_at = 0;
     intake->changed = true;
     error_free(TAKE(intake->trouble));
+}
+
+void intake_set_in_sync(Intake *intake, bool in_sync) {
+    intake->changed |= intake->in_sync != in_sync;
+    intake->in_sync = in_sync;
 }
 
 void intake_free(Intake *intake) {
@@ -264,12 +254,6 @@ static bool must_replace(const Intake *intake, uint64_t index_id) {
     return intake->store->identity.forked && !find_shown(intake, index_id);
 }
 
-static bool is_newer(const Checkpoint *next, const Checkpoint *shown) {
-    if (next->position != shown->position || next->index.defined_at != shown->index.defined_at)
-        return next->position >= shown->position && next->index.defined_at >= shown->index.defined_at;
-    return checkpoint_compare(next, shown) > 0;
-}
-
 static void show_catalogs(Intake *intake) {
     Store *store = intake->store;
     VEC_EACH (pending, intake->pending) {
@@ -339,12 +323,12 @@ static Error *show_checkpoints(Intake *intake) {
         if (!listed && find_shown(intake, 0) && pending->reach <= catalog->position) {
             pending->over = true; /* the index has been deleted */
         } else if (shown && !must_replace(intake, pending->index_id) &&
-                   !is_newer(pending->checkpoint, shown->checkpoint)) {
+                   !checkpoint_is_newer(pending->checkpoint, shown->checkpoint)) {
             note_shown(intake, pending);
         } else {
             TRY(open_when_present(intake, pending, shown));
             if (pending->view && listed && pending->reach <= store->acknowledged &&
-                !awaits_label(intake, pending->reach)) {
+                !awaits_label(intake, pending->reach) && intake->ascent.index_id != pending->index_id) {
                 store_show_view(store, pending->view);
                 note_shown(intake, pending);
             }
@@ -371,13 +355,71 @@ static void supersede(Intake *intake, Pending *older) {
         older->over |= newest && !lacks(newest, *id);
 }
 
+/* Whether it is to be reached by steps, now or when its index's turn comes. */
+static bool is_too_far(const Intake *intake, const Pending *pending) {
+    const Store *store = intake->store;
+    if (intake->ascent.index_id == pending->index_id)
+        return true;
+    if (intake->in_sync || store->identity.forked || !snapshot_find(&store->shown, pending->index_id))
+        return false;
+    uint64_t bytes = 0;
+    VEC_EACH (id, pending->missing)
+        bytes += (*id)->length;
+    return bytes > store->config.refresh_budget;
+}
+
+static Checkpoint *newest_acknowledged(const Intake *intake, uint64_t index_id) {
+    Checkpoint *newest = NULL;
+    VEC_EACH (pending, intake->pending)
+        if (pending->index_id == index_id && pending->reach <= intake->store->acknowledged)
+            newest = pending->checkpoint;
+    return newest;
+}
+
+Error *intake_take_history(Intake *intake, const Pb__HistoryList *history) {
+    intake->changed = true;
+    return ascent_take_history(&intake->ascent, history, newest_acknowledged(intake, history->index_id));
+}
+
+static void begin_ascent(Intake *intake) {
+    VEC_EACH (pending, intake->pending)
+        if (!intake->ascent.index_id && pending->checkpoint && pending->reach <= intake->store->acknowledged &&
+            is_too_far(intake, pending))
+            ascent_begin(&intake->ascent, pending->index_id);
+}
+
+static Error *step_ascent(Intake *intake) {
+    Ascent *ascent = &intake->ascent;
+    if (!ascent->index_id)
+        return NULL;
+    const Climb *before = ascent->climb;
+    Position reach = before ? checkpoint_reach(climb_target(before)) : 0;
+    bool may_swap = find_shown(intake, 0) && reach <= intake->store->acknowledged && !awaits_label(intake, reach);
+    if (intake->in_sync)
+        ascent_end(ascent);
+    else
+        TRY(ascent_step(ascent, intake->link, may_swap));
+    intake->changed |= !ascent->index_id || ascent->climb != before;
+    return NULL;
+}
+
+static void want(Intake *intake, const FileIds *missing) {
+    VEC_EACH (id, *missing)
+        if (intake->in_sync || !intake->mirror || !mirror_offer(intake->mirror, *id))
+            fetcher_want(intake->fetcher, *id, true);
+}
+
 static void state_wants(Intake *intake) {
     fetcher_unwant_all(intake->fetcher);
+    if (intake->mirror)
+        mirror_unwant_all(intake->mirror);
+    if (intake->ascent.climb)
+        want(intake, climb_missing(intake->ascent.climb));
     VEC_EACH (pending, intake->pending) {
         if (pending->missing.count > 0)
             supersede(intake, pending);
-        for (size_t i = 0; !pending->over && i < pending->missing.count; i++)
-            fetcher_want(intake->fetcher, pending->missing.items[i], true);
+        if (pending->missing.count > 0 && !pending->over && !is_too_far(intake, pending))
+            want(intake, &pending->missing);
     }
     VEC_EACH (copy, intake->pre_copies) {
         if (copy->file)
@@ -401,12 +443,20 @@ Error *intake_step(Intake *intake) {
         files_free(&intake->kept);
         intake->changed = true;
     }
-    if (intake->changed || intake->acknowledged != store->acknowledged) {
+    if (intake->additions != file_set_additions(store->files))
+        error_free(TAKE(intake->trouble));
+    TRY(step_ascent(intake));
+    uint64_t changes = intake->mirror ? mirror_changes(intake->mirror) : 0;
+    if (intake->changed || intake->acknowledged != store->acknowledged || intake->mirror_changes != changes ||
+        intake->additions != file_set_additions(store->files)) {
         intake->changed = false;
+        intake->mirror_changes = changes;
+        intake->additions = file_set_additions(store->files);
         intake->acknowledged = store->acknowledged;
         show_catalogs(intake);
         TRY(show_checkpoints(intake));
         remove_over(intake);
+        begin_ascent(intake);
         state_wants(intake);
         remove_over(intake);
         if (intake->commit_at && !store->identity.forked &&
@@ -431,7 +481,9 @@ static void report_shown(const Intake *intake, Shown shown, Pb__Progress *progre
 }
 
 void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena) {
-    progress->missing_bytes = fetcher_missing_bytes(intake->fetcher);
+    const Downloader *downloader = intake->mirror ? mirror_downloader(intake->mirror) : NULL;
+    progress->missing_bytes =
+        fetcher_missing_bytes(intake->fetcher, true) + (downloader ? downloader_missing_bytes(downloader) : 0);
     /* What it showed before this connection answers no announcement, but tells how far behind it is. */
     if (!intake->has_reported && !intake->store->identity.forked)
         VEC_EACH (view, intake->store->shown.views)

@@ -3,16 +3,21 @@
 #pragma once
 
 #include "copy/wire.h"
+#include "remote/mirror.h"
 
 typedef struct Intake Intake;
 
-Intake *intake_new(Store *store, Network *network);
+/* The mirror, which may be NULL, outlives it. */
+Intake *intake_new(Store *store, Network *network, Mirror *mirror);
 void intake_free(Intake *intake);
 
 /* Begins or ends the time with one primary. Files and parts of files are kept for a while in between, as
  * the next primary is likely to want the same. */
 void intake_connect(Intake *intake, Link *link, const char *address);
 void intake_disconnect(Intake *intake);
+/* A replica that is not in sync goes in steps, and takes what it can from the remote store. */
+void intake_set_in_sync(Intake *intake, bool in_sync);
+MUST_USE Error *intake_take_history(Intake *intake, const Pb__HistoryList *history);
 
 MUST_USE Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Slice attached);
 MUST_USE Error *intake_pre_copy(Intake *intake, const FileId *id);

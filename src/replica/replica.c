@@ -3,8 +3,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "copy/pin.h"
 #include "replica/finder.h"
 #include "replica/intake.h"
+#include "replica/store_follower.h"
 #include "store/describe.h"
 
 enum {
@@ -34,11 +36,16 @@ typedef struct {
     Health health; /* the primary's */
     uint32_t nodes, in_sync_count;
     Position told_durable;
+
+    Pin *pin;
+    bool told_pinned;
 } Session;
 
 struct Replica {
     Store *store;
     Network *network;
+    Mirror *mirror; /* with a remote store */
+    StoreFollower *store_follower; /* with that alone */
     Intake *intake;
     Finder finder;
     Session session;
@@ -47,7 +54,9 @@ struct Replica {
 
 Replica *replica_new(Store *store, Network *network) {
     Replica *replica = NEW(Replica);
-    *replica = (Replica){store, network, intake_new(store, network), .last_step = store_now(store)};
+    Mirror *mirror = store->config.remote ? mirror_new(store) : NULL;
+    *replica = (Replica){store, network, mirror, config_follows_store(&store->config) ? store_follower_new(store, mirror) : NULL,
+                         intake_new(store, network, mirror), .last_step = store_now(store)};
     return replica;
 }
 
@@ -58,6 +67,7 @@ static void end_session(Replica *replica) {
     if (session->primary)
         intake_disconnect(replica->intake);
     message_free(session->primary);
+    pin_free(session->pin);
     *session = (Session){0};
 }
 
@@ -66,6 +76,8 @@ void replica_free(Replica *replica) {
         return;
     end_session(replica);
     intake_free(replica->intake);
+    store_follower_free(replica->store_follower);
+    mirror_free(replica->mirror);
     free(replica);
 }
 
@@ -155,6 +167,7 @@ static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
     session->round = heartbeat->round;
     session->answer_due = true;
     session->in_sync = heartbeat->in_sync;
+    intake_set_in_sync(replica->intake, session->in_sync);
     session->nodes = heartbeat->nodes;
     session->in_sync_count = heartbeat->in_sync_count;
     session->health = (Health){0};
@@ -162,12 +175,41 @@ static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
     return NULL;
 }
 
+static Error *take_pin(Replica *replica, const Pb__Pin *message) {
+    Session *session = &replica->session;
+    AUTO(Checkpoint) *contents = NULL;
+    if (message->id)
+        TRY(checkpoint_decode(message->contents, &contents));
+    pin_free(session->pin);
+    session->pin = contents ? pin_new(replica->store, replica->network, session->address, message->id, contents) : NULL;
+    session->told_pinned = false;
+    return NULL;
+}
+
+static void step_pin(Replica *replica) {
+    Session *session = &replica->session;
+    if (!session->pin || session->told_pinned)
+        return;
+    pin_step(session->pin);
+    if (!pin_is_ready(session->pin))
+        return;
+    Pb__Pin message = PB__PIN__INIT;
+    message.id = pin_id(session->pin);
+    wire_send(replica->network, session->link, FRAME_PINNED, &message, (Slice){0});
+    session->told_pinned = true;
+}
+
 static Error *take_from_primary(Replica *replica, const Frame *frame, void *message) {
     FileId id;
     switch (frame->type) {
     case FRAME_RECORD:
-        return replica->session.following ? wire_append_record(replica->store, message, frame->payload)
-                                          : wire_unexpected(frame);
+        if (!replica->session.following || !pin_allows(replica->session.pin, message, frame->payload))
+            return wire_unexpected(frame);
+        return wire_append_record(replica->store, message, frame->payload);
+    case FRAME_PIN:
+        return take_pin(replica, message);
+    case FRAME_HISTORY:
+        return intake_take_history(replica->intake, message);
     case FRAME_ANNOUNCEMENT:
         replica->session.announcements++;
         /* The disk works on the records before it while the checkpoint is opened. */
@@ -224,7 +266,7 @@ static void on_frame(void *owner, Link *link, const Frame *frame) {
 
 void replica_hint(Replica *replica, const char *address, uint64_t term) {
     const Session *session = &replica->session;
-    if (term < replica->store->identity.term ||
+    if (replica->store_follower || term < replica->store->identity.term ||
         (session->primary ? session->term >= term : strcmp(session->address, address) == 0))
         return;
     end_session(replica);
@@ -302,6 +344,7 @@ static Error *step_session(Replica *replica, Millis now) {
         return NULL;
     TRY(check_fence(replica));
     TRY(intake_step(replica->intake));
+    step_pin(replica);
     TRY(begin_following(replica));
     TRY(finish_mending(replica));
     report_progress(replica);
@@ -312,6 +355,11 @@ void replica_step(Replica *replica) {
     static const LinkEvents events = {on_frame, on_closed};
     Session *session = &replica->session;
     Millis now = store_now(replica->store);
+    if (replica->store_follower) {
+        store_follower_step(replica->store_follower);
+        mirror_step(replica->mirror, true);
+        return;
+    }
     Error *error = session->link ? step_session(replica, now) : NULL;
     if (error)
         give_up(replica, error);
@@ -323,6 +371,8 @@ void replica_step(Replica *replica) {
                                      PB__HELLO__PURPOSE__FOLLOW, &events, replica);
         session->last_heard = now;
     }
+    if (replica->mirror)
+        mirror_step(replica->mirror, session->primary && !session->in_sync);
     replica->last_step = now;
 }
 
@@ -339,21 +389,34 @@ Millis replica_silence(const Replica *replica) {
 }
 
 void replica_list_peers(const Replica *replica, Names *addresses) {
-    finder_list(replica->store, addresses);
+    if (!replica->store_follower)
+        finder_list(replica->store, addresses);
 }
 
 void replica_health(const Replica *replica, Health *health) {
     const Session *session = &replica->session;
+    if (replica->store_follower) {
+        store_follower_health(replica->store_follower, health);
+        return;
+    }
     if (!session->primary) {
         health_lower(health, HEALTH_RED, "no primary, so searches may be out of date%s%s",
                      replica->finder.reason[0] ? "; " : "", replica->finder.reason);
         return;
     }
-    const Error *trouble = intake_trouble(replica->intake);
+    const Error *trouble = intake_trouble(replica->intake) ?: session->pin ? pin_trouble(session->pin) : NULL;
     if (!session->in_sync)
         health_lower(health, HEALTH_YELLOW, "this node is catching up, so searches may be out of date%s%s",
                      trouble ? "; " : "", trouble ? trouble->message : "");
     health_lower(health, session->health.level, "%s", session->health.reason);
+}
+
+static json_t *describe_remote(const Replica *replica) {
+    const Downloader *downloader = mirror_downloader(replica->mirror);
+    const Error *trouble = mirror_trouble(replica->mirror);
+    return json_pack("{so sI so}", "url", describe_text(replica->store->config.remote), "downloaded_bytes",
+                     (json_int_t)(downloader ? downloader_received_bytes(downloader) : 0), "error",
+                     trouble ? describe_text(trouble->message) : json_null());
 }
 
 void replica_describe(const Replica *replica, json_t *status) {
@@ -370,5 +433,7 @@ void replica_describe(const Replica *replica, json_t *status) {
         if ((*member)->id != store->self.id && (!primary || (*member)->id != primary->id))
             json_array_append_new(nodes, describe_node(store, *member, "replica"));
     json_object_set_new(status, "nodes", nodes);
+    if (replica->mirror)
+        json_object_set_new(status, "remote", describe_remote(replica));
     describe_counts(store, status, MAX(replica->session.nodes, 1), replica->session.in_sync_count);
 }

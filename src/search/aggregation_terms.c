@@ -173,7 +173,7 @@ enum {
  * texts with eight bytes or more can tie where the texts differ. */
 static uint64_t abstract_of(Slice text) {
     uint64_t abstract = MIN(text.length, ABSTRACT_BYTES);
-    for (size_t i = 0; i < text.length && i < ABSTRACT_BYTES - 1; i++)
+    for (size_t i = 0; text.data && i < text.length && i < ABSTRACT_BYTES - 1; i++)
         abstract |= (uint64_t)text.data[i] << (56 - 8 * i);
     return abstract;
 }

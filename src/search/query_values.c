@@ -61,9 +61,10 @@ static int compare_texts(const void *left, const void *right) {
 }
 
 static const Query *query_texts(QueryContext *context, const Field *field, Texts texts, float score) {
-    qsort(texts.items, texts.count, sizeof *texts.items, compare_texts);
+    if (texts.items)
+        qsort(texts.items, texts.count, sizeof *texts.items, compare_texts);
     size_t distinct = 0;
-    for (size_t i = 0; i < texts.count; i++)
+    for (size_t i = 0; texts.items && i < texts.count; i++)
         if (!distinct || !slice_equal(texts.items[distinct - 1], texts.items[i]))
             texts.items[distinct++] = texts.items[i];
     SetQuery *self = arena_alloc(context->arena, sizeof *self);

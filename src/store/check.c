@@ -26,6 +26,28 @@ static size_t check_view(const View *view, Buffer *report) {
     return faults ?: view->error != NULL;
 }
 
+static size_t check_history(const RetainedList *retained, Buffer *report) {
+    AUTO_MAP checked = {0};
+    size_t faults = 0;
+    VEC_EACH (entry, *retained) {
+        VEC_EACH (slot, entry->hold.files) {
+            File *file = *slot;
+            if (file_is_damaged(file) && file_faults(file) > 0)
+                continue; /* reported already */
+            if (map_get(&checked, slice_from_text(file->id.name)))
+                continue;
+            map_put(&checked, slice_from_text(file->id.name), file);
+            if (file_verify(file, 0, file->id.length) && !file_is_damaged(file))
+                continue;
+            buffer_printf(report, "DAMAGED: %s, of the history\n", file_path(file->id.name).text);
+            faults++;
+        }
+    }
+    if (retained->count > 0)
+        buffer_printf(report, "history: %zu checkpoints\n", retained->count);
+    return faults;
+}
+
 static Error *check_log(Disk *disk, const Identity *identity, const Snapshot *commit, Buffer *report,
                         size_t *faults) {
     if (identity->log_state == LOG_NONE)
@@ -65,6 +87,7 @@ static Error *check_folder(Disk *disk, FileSet *files, Snapshot *commit, Buffer 
                       "DAMAGED: one of the two copies in \"node\" or \"commit\"; start-up mends it\n");
     VEC_EACH (view, commit->views)
         faults += check_view(*view, report);
+    faults += check_history(&commit->retained, report);
     TRY(check_log(disk, &identity, commit, report, &faults));
     return faults
                ? error_new(ERROR_DAMAGED, "damage was found in %zu place%s", faults, faults == 1 ? "" : "s")

@@ -19,12 +19,14 @@ bool catalog_is_valid(const Catalog *catalog) {
 void snapshot_free(Snapshot *snapshot) {
     message_free(TAKE(snapshot->catalog));
     views_free(&snapshot->views);
+    retained_list_free(&snapshot->retained);
 }
 
 void snapshot_copy(const Snapshot *from, Snapshot *to) {
     *to = (Snapshot){message_clone(from->catalog)};
     VEC_EACH (view, from->views)
         VEC_PUSH(to->views, view_ref(*view));
+    retained_list_copy(&from->retained, &to->retained);
 }
 
 View *snapshot_find(const Snapshot *snapshot, uint64_t index_id) {
@@ -52,19 +54,19 @@ Position snapshot_reach(const Snapshot *snapshot) {
     return reach;
 }
 
-static Error *open_files(Disk *disk, FileSet *files, const Checkpoint *checkpoint) {
-    FileIds ids = {0};
-    checkpoint_list_files(checkpoint, &ids);
-    Error *error = NULL;
-    for (size_t i = 0; i < ids.count && !error; i++) {
-        File *file = NULL;
-        if (file_set_find(files, ids.items[i]) || (error = file_open(disk, ids.items[i], false, &file)))
-            continue;
-        file->durable = true;
-        file_set_add(files, file);
-        file_unref(file);
-    }
-    VEC_FREE(ids);
+static Error *open_files(Disk *disk, FileSet *files, Checkpoint *checkpoint) {
+    Hold hold = hold_new(checkpoint);
+    Error *error = hold_load(&hold, disk, files);
+    hold_free(&hold);
+    return error;
+}
+
+static Error *load_retained(Disk *disk, FileSet *files, const Pb__Retained *message, RetainedList *list) {
+    Retained entry;
+    TRY(error_wrap(retained_decode(message, &entry), PATH));
+    entry.held = true;
+    Error *error = hold_load(&entry.hold, disk, files);
+    retained_add(list, entry);
     return error;
 }
 
@@ -86,7 +88,15 @@ Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed)
         if (view->error && view->error->kind != ERROR_DAMAGED)
             return error_wrap(error_copy(view->error), "index [%s]", checkpoint->index.name);
     }
+    for (size_t i = 0; i < commit->n_retained; i++)
+        TRY(load_retained(disk, files, commit->retained[i], &snapshot->retained));
     return NULL;
+}
+
+Error *commit_write(Disk *disk, const Pb__Commit *commit) {
+    AUTO_BUFFER content = {0};
+    state_file_encode(KIND, commit, &content);
+    return disk_replace(disk, ".", PATH, buffer_slice(&content));
 }
 
 static Error *write_file(Disk *disk, const Snapshot *snapshot) {
@@ -96,33 +106,36 @@ static Error *write_file(Disk *disk, const Snapshot *snapshot) {
     commit.checkpoints = arena_calloc(&arena, snapshot->views.count, sizeof *commit.checkpoints);
     VEC_EACH (view, snapshot->views)
         commit.checkpoints[commit.n_checkpoints++] = checkpoint_encode((*view)->checkpoint, &arena);
-    AUTO_BUFFER content = {0};
-    state_file_encode(KIND, &commit, &content);
-    return disk_replace(disk, ".", PATH, buffer_slice(&content));
-}
-
-Error *commit_found(Disk *disk) {
-    return write_file(disk, &(Snapshot){&(Catalog)PB__CATALOG__INIT});
+    commit.retained = arena_calloc(&arena, snapshot->retained.count, sizeof *commit.retained);
+    VEC_EACH (entry, snapshot->retained)
+        if (entry->held)
+            commit.retained[commit.n_retained++] = retained_encode(entry, &arena);
+    return commit_write(disk, &commit);
 }
 
 typedef struct {
     Disk *disk;
     Snapshot snapshot;
-    VEC(File *) unsynced; /* held by the snapshot */
+    Files unsynced; /* held by the snapshot */
     Error *error;
     CommitDone *done;
     void *context;
 } CommitJob;
 
-static Error *write_commit(CommitJob *job) {
-    /* After this commit the log no longer has what went into them. */
-    VEC_EACH (file, job->unsynced)
+Error *commit_sync_files(Disk *disk, const Files *files) {
+    /* From here on the log may no longer have what went into them. */
+    VEC_EACH (file, *files)
         if (file_is_damaged(*file) || !file_verify(*file, 0, (*file)->id.length))
             return file_damage_error(*file);
-    VEC_EACH (file, job->unsynced)
+    VEC_EACH (file, *files)
         TRY(file_make_durable(*file));
-    if (job->unsynced.count > 0)
-        TRY(job->disk->sync_folder(job->disk, FILE_FOLDER));
+    if (files->count > 0)
+        TRY(disk->sync_folder(disk, FILE_FOLDER));
+    return NULL;
+}
+
+static Error *write_commit(CommitJob *job) {
+    TRY(commit_sync_files(job->disk, &job->unsynced));
     return write_file(job->disk, &job->snapshot);
 }
 
@@ -139,20 +152,24 @@ static void finish_commit(void *context) {
     job->done(job->context, &job->snapshot, job->error);
 }
 
+static void note_unsynced(CommitJob *job, File *const *files, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        if (files[i]->durable)
+            continue;
+        /* Set now, so that a file which is mended while the job runs is synced again by the next. */
+        files[i]->durable = true;
+        VEC_PUSH(job->unsynced, files[i]);
+    }
+}
+
 void commit_start(Runtime *runtime, const Snapshot *snapshot, CommitDone *done, void *context) {
     ASSERT(snapshot_is_whole(snapshot));
     CommitJob *job = NEW(CommitJob);
     *job = (CommitJob){runtime->disk, .done = done, .context = context};
     snapshot_copy(snapshot, &job->snapshot);
-    VEC_EACH (view, snapshot->views) {
-        for (size_t i = 0; i < (*view)->file_count; i++) {
-            File *file = (*view)->files[i];
-            if (file->durable)
-                continue;
-            /* Set now, so that a file which is mended while the job runs is synced again by the next. */
-            file->durable = true;
-            VEC_PUSH(job->unsynced, file);
-        }
-    }
+    VEC_EACH (view, snapshot->views)
+        note_unsynced(job, (*view)->files, (*view)->file_count);
+    VEC_EACH (entry, snapshot->retained)
+        note_unsynced(job, entry->hold.files.items, entry->hold.files.count);
     runtime->submit(runtime, LANE_COMMIT, run_commit, finish_commit, job);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/membership.h"
+#include "store/retained.h"
 #include "store/view_table.h"
 
 typedef Pb__Catalog Catalog;
@@ -13,6 +14,7 @@ bool catalog_is_valid(const Catalog *catalog);
 typedef struct {
     Catalog *catalog;
     Views views;
+    RetainedList retained;
 } Snapshot;
 
 void snapshot_free(Snapshot *snapshot);
@@ -24,8 +26,10 @@ bool snapshot_is_whole(const Snapshot *snapshot);
 Position snapshot_base(const Snapshot *snapshot);
 Position snapshot_reach(const Snapshot *snapshot);
 
-/* Gives a new folder its first commit: empty, at position 0. */
-MUST_USE Error *commit_found(Disk *disk);
+/* Blocks. The files that it names are durable already. */
+MUST_USE Error *commit_write(Disk *disk, const Pb__Commit *commit);
+/* On LANE_COMMIT: verifies the files, and makes them and their names durable. */
+MUST_USE Error *commit_sync_files(Disk *disk, const Files *files);
 /* Opens the committed files into the set. */
 MUST_USE Error *commit_load(Disk *disk, FileSet *files, Snapshot *snapshot, bool *flawed);
 

@@ -24,3 +24,8 @@ typedef struct {
     size_t scrub_rate;      /* a second */
     size_t refresh_budget;  /* of one step of a replica that is behind; SIZE_MAX for none */
 } Config;
+
+/* Such a replica knows no other node. */
+static inline bool config_follows_store(const Config *config) {
+    return config->remote && config->search_only && config->seed_count == 0;
+}

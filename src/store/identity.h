@@ -26,7 +26,7 @@ typedef struct {
 
 /* False for a replica without a log, and for a new primary that has not opened its first label. */
 static inline bool identity_has_logged(const Identity *identity) {
-    return identity->log_state != LOG_NONE && (identity->primary_term != 1 || identity->restarts > 0);
+    return identity->log_state != LOG_NONE && (!identity->primary_term || identity->restarts > 0);
 }
 
 /* Leaves `node_id` 0 if there is no such file. */

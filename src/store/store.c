@@ -11,6 +11,7 @@ enum {
     COMMIT_INTERVAL_MS = 30000,
     COMMIT_RETRY_MS = 1000,
     COLLECT_INTERVAL_MS = 20,
+    EXPIRY_INTERVAL_MS = 1000,
     REMOTE_GRACE_MS = 600000,
 };
 
@@ -49,11 +50,17 @@ static Error *expect_empty(Disk *disk, const char *folder) {
     return NULL;
 }
 
+Error *store_expect_no_data(Disk *disk) {
+    TRY(expect_empty(disk, FILE_FOLDER));
+    return expect_empty(disk, TRANSLOG_FOLDER);
+}
+
 static Error *found_folder(Store *store) {
     Disk *disk = store->runtime->disk;
-    TRY(expect_empty(disk, FILE_FOLDER));
-    TRY(expect_empty(disk, TRANSLOG_FOLDER));
-    TRY(commit_found(disk));
+    TRY(store_expect_no_data(disk));
+    Pb__Commit empty = PB__COMMIT__INIT;
+    empty.catalog = &(Catalog)PB__CATALOG__INIT;
+    TRY(commit_write(disk, &empty));
     Identity identity = {.node_id = new_id(store->runtime)};
     if (store->config.starts_as_primary) {
         identity.cluster_id = new_id(store->runtime);
@@ -118,6 +125,8 @@ void store_free(Store *store) {
     view_table_free(store->table);
     snapshot_free(&store->shown);
     snapshot_free(&store->committed);
+    store_drop_replacements(store, 0);
+    VEC_FREE(store->replacements);
     file_set_free(store->files);
     translog_close(store->log);
     history_free(&store->history);
@@ -234,6 +243,7 @@ static void finish_commit(void *context, Snapshot *snapshot, Error *error) {
     }
     snapshot_free(&store->committed);
     store->committed = *snapshot;
+    store_release_replacements(store);
 }
 
 void store_step(Store *store, Position keep_after) {
@@ -241,6 +251,10 @@ void store_step(Store *store, Position keep_after) {
         return;
     Millis now = store_now(store);
     translog_sync(store->log);
+    if (now >= store->next_expiry || (store->commit_wanted && !store->committing)) {
+        store->next_expiry = now + EXPIRY_INTERVAL_MS;
+        store_expire_history(store);
+    }
     /* On a fork, what is shown mixes two histories until the replica asks for the commit. */
     bool due = store->commit_wanted || (now >= store->next_commit && !store->identity.forked);
     if (due && store->changed && !store->committing && snapshot_is_whole(&store->shown)) {

@@ -6,6 +6,7 @@
 #include "store/config.h"
 #include "store/history.h"
 #include "store/identity.h"
+#include "store/replacement.h"
 #include "translog/translog.h"
 
 /* The values travel between nodes. */
@@ -35,6 +36,8 @@ typedef struct Store {
     History history;               /* of the log */
     VEC(Membership *) memberships; /* the last acknowledged one, and any later ones in the log */
     Position acknowledged;         /* the global checkpoint, as far as this node knows */
+    VEC(Replacement) replacements; /* those in the log that the commit does not cover */
+    Position replaced_at; /* of the last that it does: its files may be gone, so no peer can be sent it */
 
     Snapshot shown;
     ViewTable *table; /* `shown`, for other threads */
@@ -44,11 +47,14 @@ typedef struct Store {
     Error *commit_error; /* of the last one */
     bool changed;        /* since the last commit began */
     bool committing, commit_wanted;
-    Millis next_commit, next_collection;
+    Millis next_commit, next_collection, next_expiry;
+    bool has_uploader; /* the history may then have entries that are not held */
 
     Error *failure; /* see store_failure */
 } Store;
 
+/* For a folder without an identity: makes its sub-folders, and fails if they hold anything. */
+MUST_USE Error *store_expect_no_data(Disk *disk);
 MUST_USE Error *store_open(Runtime *runtime, const Config *config, Store **store);
 void store_free(Store *store);
 static inline Millis store_now(const Store *store) {
@@ -81,6 +87,14 @@ uint64_t store_commit(Store *store);
 /* A damaged file has been replaced. */
 void store_mended(Store *store);
 
+/* Adds to the history, and commits. Takes the entry over. */
+void store_retain(Store *store, Retained entry);
+void store_expire_history(Store *store);
+
+/* A peer can be given the records after this position. */
+Position store_log_start(const Store *store);
+/* The first after a position, or NULL. */
+const Replacement *store_next_replacement(const Store *store, Position position);
 /* The newest in the log, acknowledged or not; NULL if there is none. */
 const Membership *store_membership(const Store *store);
 MUST_USE Error *store_append(Store *store, const Record *record);
@@ -105,5 +119,7 @@ MUST_USE Error *store_abandon_fork(Store *store);
 /* Brings the log in line with the other node's. */
 MUST_USE Error *store_adopt(Store *store, Agreement agreement);
 
-/* For store_open. */
+/* For store.c. */
+void store_release_replacements(Store *store);
+void store_drop_replacements(Store *store, Position after);
 MUST_USE Error *store_load_log(Store *store, Position known_end);

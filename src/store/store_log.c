@@ -1,4 +1,5 @@
-/* Keeps the label history and the membership in step with the log, through appends, cuts and restarts. */
+/* Keeps the labels, the membership and the replacements in step with the log, through appends, cuts and
+ * restarts. */
 #include <inttypes.h>
 
 #include "common/message.h"
@@ -20,6 +21,53 @@ void store_acknowledge(Store *store, Position position) {
         message_free(store->memberships.items[0]);
         VEC_REMOVE(store->memberships, 0, 1);
     }
+}
+
+Position store_log_start(const Store *store) {
+    return MAX(translog_start(store->log), store->replaced_at);
+}
+
+const Replacement *store_next_replacement(const Store *store, Position position) {
+    VEC_EACH (replacement, store->replacements)
+        if (replacement->position > position)
+            return replacement;
+    return NULL;
+}
+
+void store_drop_replacements(Store *store, Position after) {
+    while (store->replacements.count > 0 && store->replacements.items[store->replacements.count - 1].position > after)
+        hold_free(&store->replacements.items[--store->replacements.count].hold);
+    store->replaced_at = MIN(store->replaced_at, after);
+}
+
+void store_release_replacements(Store *store) {
+    while (store->replacements.count > 0 &&
+           store->replacements.items[0].position <= snapshot_base(&store->committed)) {
+        store->replaced_at = store->replacements.items[0].position;
+        hold_free(&store->replacements.items[0].hold);
+        VEC_REMOVE(store->replacements, 0, 1);
+    }
+}
+
+static Error *append_replacement(Store *store, const Record *record) {
+    Replacement replacement;
+    TRY(replacement_decode(record->body, record->position, &replacement));
+    Error *error = hold_take_all(&replacement.hold, store->files)
+                       ? translog_append(store->log, record, store->acknowledged)
+                       : error_new(ERROR_PROTOCOL, "log record %" PRIu64 " names a file that is not here", record->position);
+    if (error)
+        hold_free(&replacement.hold);
+    else
+        VEC_PUSH(store->replacements, replacement);
+    return error;
+}
+
+static Error *load_replacements(Store *store, Position end) {
+    store_drop_replacements(store, end);
+    store_release_replacements(store);
+    VEC_EACH (replacement, store->replacements)
+        TRY(hold_load(&replacement->hold, store->runtime->disk, store->files));
+    return NULL;
 }
 
 /* What a record says of labels and members. */
@@ -58,6 +106,8 @@ Error *store_append(Store *store, const Record *record) {
     Outline outline;
     TRY(read_outline(record, &arena, &outline));
     TRY(error_copy(store->failure));
+    if (record->type == RECORD_REPLACE_INDEX)
+        return append_replacement(store, record);
     TRY(translog_append(store->log, record, store->acknowledged));
     apply_outline(store, outline);
     return NULL;
@@ -67,6 +117,7 @@ static void outline_from_commit(Store *store, bool counts) {
     const Catalog *catalog = store->committed.catalog;
     history_decode(&store->history, catalog->history, counts ? catalog->n_history : 0);
     keep_memberships(store, 0);
+    store_drop_replacements(store, 0);
     if (counts)
         apply_outline(store, (Outline){.membership = catalog->membership});
 }
@@ -77,6 +128,10 @@ static void note_scanned(void *context, const Record *record) {
     AUTO(Error) *error = read_outline(record, &arena, &outline);
     if (!error)
         apply_outline(context, outline);
+    Replacement replacement;
+    if (!error && record->type == RECORD_REPLACE_INDEX &&
+        !(error = replacement_decode(record->body, record->position, &replacement)))
+        VEC_PUSH(((Store *)context)->replacements, replacement);
 }
 
 static Error *note_damage(Store *store, const LogScan *scan, Position known_end) {
@@ -128,7 +183,7 @@ Error *store_load_log(Store *store, Position known_end) {
     if (!has_log)
         return translog_reset(log, 0);
     store_acknowledge(store, scan.acknowledged);
-    return NULL;
+    return load_replacements(store, scan.end);
 }
 
 Error *store_reload_log(Store *store) {
@@ -140,6 +195,7 @@ Error *store_reload_log(Store *store) {
 Error *store_cut_log(Store *store, Position position) {
     TRY(translog_cut(store->log, position));
     history_cut(&store->history, position);
+    store_drop_replacements(store, position);
     size_t kept = store->memberships.count;
     while (kept > 0 && store->memberships.items[kept - 1]->position > MAX(position, store->acknowledged))
         kept--;
@@ -213,6 +269,7 @@ Error *store_abandon_fork(Store *store) {
     TRY(store_set_identity(store, &identity));
     store->acknowledged = 0;
     store->commit_wanted = false;
+    retained_list_free(&store->shown.retained);
     outline_from_commit(store, false);
     return translog_reset(store->log, 0);
 }

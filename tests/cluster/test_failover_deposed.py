@@ -92,7 +92,8 @@ def test_a_refresh_shows_nothing_anywhere_before_the_write_is_acknowledged(clust
         a.proxy.withhold(FRAME.RECORD, caller=node)
     files = len(list((b.data / "segments").iterdir()))
     with ThreadPoolExecutor() as pool:
-        pool.submit(a.request, "PUT", "/docs/_doc/1?refresh=true", {"n": 1, "padding": books.padding(3 * books.PADDING)})
+        document = {"n": 1, "padding": books.padding(3 * books.PADDING)}
+        pool.submit(a.request, "PUT", "/docs/_doc/1?refresh=true", document)
         wait_for(lambda: len(list((b.data / "segments").iterdir())) > files, "the segment to reach a replica")
         assert log_end(b) > log_end(c)
         holds_for(lambda: [node.count("docs") for node in nodes] == [1] * 5, "two copies of five show nothing", 0.3)

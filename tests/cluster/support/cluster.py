@@ -1,7 +1,6 @@
 """The nodes, proxies and ports of one test."""
 
 import shutil
-import signal
 import subprocess
 
 from support.node import Node
@@ -75,8 +74,7 @@ class Cluster:
         """In order, so that leaks are reported. Returns what went wrong."""
         running = [node for node in self.nodes if node.running]
         for node in running:
-            node.process.send_signal(signal.SIGTERM)
-            node.resume()
+            node.ask_to_stop()
         problems = []
         for node in running:
             try:

@@ -60,10 +60,14 @@ class Node:
             self.process.kill()
             self.process.wait()
 
+    def ask_to_stop(self, how=signal.SIGTERM):
+        # In this order: LeakSanitizer stops an exiting process's threads, and hangs if a SIGCONT undoes that.
+        self.resume()
+        self.process.send_signal(how)
+
     def terminate(self, how=signal.SIGTERM):
         """Stops it in order; it must exit with 0."""
-        self.process.send_signal(how)
-        self.resume()
+        self.ask_to_stop(how)
         status = self.process.wait(60)
         assert status == 0, f"{self} exited with {status}: {self.log()[-4000:]}"
 

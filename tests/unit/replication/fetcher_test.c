@@ -6,7 +6,6 @@
 typedef struct {
     Network network;
     Link link;
-    unsigned fetched;
 } Peer;
 
 static Link *peer_connect(Network *network, const char *address UNUSED, const LinkEvents *events,
@@ -20,10 +19,6 @@ static void peer_send(Network *network UNUSED, Link *link UNUSED, const Frame *f
 }
 
 static void peer_close(Network *network UNUSED, Link *link UNUSED) {
-}
-
-static void on_fetched(void *owner, const FileId *id UNUSED) {
-    ((Peer *)owner)->fetched++;
 }
 
 static void on_failed(void *owner UNUSED, const Error *error) {
@@ -40,7 +35,6 @@ static void answer(Peer *peer, const File *file) {
 
 /* Returns how many files the copy left in the folder. */
 static size_t fetch_small_file(bool arrives_meanwhile, bool is_damaged) {
-    static const FetcherEvents events = {on_fetched, on_failed};
     AUTO(TestRuntime) *test = test_runtime_new(1);
     test_runtime_allow_files_in_memory(test);
     Disk *disk = test->runtime.disk;
@@ -51,7 +45,7 @@ static size_t fetch_small_file(bool arrives_meanwhile, bool is_damaged) {
     ASSERT_OK(file_writer_finish(writer, &file));
 
     Peer peer = {{.connect = peer_connect, .send = peer_send, .close = peer_close}};
-    Fetcher *fetcher = fetcher_new(store, &peer.network, &events, &peer);
+    Fetcher *fetcher = fetcher_new(store, &peer.network, ".tmp", on_failed, &peer);
     fetcher_set_source(fetcher, "there");
     fetcher_want(fetcher, &file->id, true);
     fetcher_step(fetcher);
@@ -63,7 +57,7 @@ static size_t fetch_small_file(bool arrives_meanwhile, bool is_damaged) {
 
     AUTO_NAMES names = {0};
     ASSERT_OK(disk->list(disk, FILE_FOLDER, &names));
-    cr_assert(fetcher_missing_bytes(fetcher) == 0 && peer.fetched == names.count);
+    cr_assert(fetcher_missing_bytes(fetcher, true) == 0 && !file_is_damaged(file));
     fetcher_free(fetcher);
     file_unref(file);
     test_runtime_drain(test);
