@@ -18,7 +18,8 @@ def test_it_moves_only_if_every_item_succeeded_through_any_node(cluster):
     primary, replica = start(cluster, 2)
     assert cursor_of(replica) is None
     failures = [[{"index": {"_id": "bad"}}, {"n": "text"}], [{"create": {"_id": "0"}}, {"n": 0}],
-                [{"update": {"_id": "absent"}}, {"doc": {"n": 1}}], [{"delete": {}}], [{"delete": {"_id": "0", "x": 1}}]]
+                [{"update": {"_id": "absent"}}, {"doc": {"n": 1}}], [{"delete": {}}],
+                [{"delete": {"_id": "0", "x": 1}}]]
     for node in (primary, replica):
         held = f'größe "{node.http}" &+%\n'
         reply = feed(node, put(0), cursor=held).json
@@ -56,7 +57,8 @@ def test_a_condition_that_fails_logs_nothing(cluster):
     assert log_end(primary) == end and not primary.get("docs", 2)["found"]
 
     with ThreadPoolExecutor(8) as pool:
-        replies = pool.map(lambda n: feed((primary, replica)[n % 2], put(n), cursor=str(n), if_cursor="1"), range(2, 10))
+        replies = pool.map(lambda node, n: feed(node, put(n), cursor=n, if_cursor=1), [primary, replica] * 4,
+                           range(2, 10))
         assert sorted(reply.status for reply in replies) == [200] + [409] * 7
 
 

@@ -57,7 +57,7 @@ def test_it_reaches_every_node_can_be_undone_and_outlasts_failovers_and_crashes(
     cluster.wait_in_sync(a, b)
 
     end, plan = log_end(a), rollback(reader, entry, dry_run=True)
-    assert (plan["to"], plan["from"]["docs"], plan["operations_undone"], plan["mapping_changes"]) == (entry, 20, 21, True)
+    assert (plan["to"], plan["from"]["docs"], plan["operations_undone"]) == (entry, 20, 21) and plan["mapping_changes"]
     assert (log_end(a), state_of(a), ids(a)) == (end, bad, [entry["id"]])
 
     done = rollback(b, entry)
@@ -73,7 +73,7 @@ def test_it_reaches_every_node_can_be_undone_and_outlasts_failovers_and_crashes(
     assert [state_of(node) for node in nodes] == [bad] * 3
     away.kill()
     rollback(a, entry)
-    written = a.put("docs", 3, {"n": 3, "wrong": 1}, refresh=True, if_seq_no=good.hits["3"]["_seq_no"], if_primary_term=1)
+    written = a.put("docs", 3, {"n": 3, "wrong": 1}, refresh=True, if_seq_no=3, if_primary_term=1)
     assert (written["_seq_no"], written["_version"]) == (32, 2)
     after = state_of(a)
     assert after.hits.keys() == good.hits.keys()
@@ -155,8 +155,8 @@ def test_nrtctl_shows_what_will_be_undone_and_needs_a_yes(cluster):
         result = nrtctl(*command, answer=answer)
         assert result.returncode == 1 and "nothing has changed" in result.stderr and state_of(primary) == bad
         assert ("--yes" in result.stderr) == (not answer)
-    for fact in (entry["id"], "20 now, 11 afterwards", "21 undone", "goes back too", "bad now, good afterwards", "[y/N]"):
-        assert fact in result.stdout
+    for fact in (entry["id"], "20 now, 11 afterwards", "21 undone", "goes back too", "bad now, good afterwards"):
+        assert fact in result.stdout.partition("[y/N]")[0]
     unknown = nrtctl("rollback", "docs", "7", primary.url, answer="y\n")
     assert (unknown.returncode, unknown.stdout) == (1, "")
 

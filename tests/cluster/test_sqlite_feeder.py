@@ -40,7 +40,8 @@ class Library:
     def is_in_step(self):
         self.node.refresh("docs")
         found = {hit["_id"]: hit["_source"] for hit in self.node.search("docs", {"size": 100})["hits"]["hits"]}
-        return found == {str(row[0]): dict(zip(("id", "title", "year"), row)) for row in self.change("SELECT * FROM {}")}
+        rows = self.change("SELECT * FROM {}")
+        return found == {str(row[0]): dict(zip(("id", "title", "year"), row)) for row in rows}
 
 
 @pytest.fixture
