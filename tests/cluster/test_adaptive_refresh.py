@@ -108,28 +108,27 @@ def test_each_step_goes_to_the_newest_checkpoint_that_fits(cluster, make_source)
     assert [new_units(at[4], at[7]), new_units(at[4], at[6]), new_units(at[6], at[7])] == [6, 5, 3]
 
     def path_of(replica):
-        """Up to the last step, which is to whatever is current."""
-        numbers = {checkpoint.id: number for number, checkpoint in at.items()}
-        return [numbers[step] for step, _ in steps_of(replica, "books") if numbers.get(step, 7) != 7]
+        """The checkpoints between the first and the last that it stepped to, each with its new units."""
+        between = {at[number].id: number for number in range(2, 7)}
+        return [(between[step], round(size / UNIT)) for step, size in steps_of(replica, "books") if step in between]
 
     empty = source.add_replica("1kb")
-    for replica, path in [(fitting.start(), [4, 6]), (cramped.start(), [2, 3, 4, 5, 6]), (unbounded.start(), []),
-                          (empty, [])]:
+    for replica, path in [(fitting.start(), [(4, 5), (6, 5)]), (unbounded.start(), []), (empty, []),
+                          (cramped.start(), [(2, 2), (3, 2), (4, 1), (5, 1), (6, 4)])]:
         wait_on(replica, at[7])
         assert path_of(replica) == path, replica
-    assert [round(size / UNIT) for _, size in steps_of(fitting, "books")[:2]] == [5, 5]
+    wait_for(lambda: segment_files(fitting) == at[7].sizes.keys(), "the old files to be freed", 20)
 
     # It is stopped in the midst of each later step, and killed there.
     for reached, heading_for in [(4, 6), (6, 7)]:
         source.withhold(largest_new_file(at[reached], at[heading_for]))
         wait_on(crashing.start(), at[reached])
         allowed = at[reached].sizes.keys() | at[heading_for].sizes.keys()
-        wait_for(lambda: segment_files(crashing) <= allowed, "the old files to be freed")
+        wait_for(lambda: segment_files(crashing) <= allowed, "the old files to be freed", 20)
         assert crashing.status()["health"] != "green" and primary.status()["counts"]["in_sync"] == 1
         crashing.kill()
     source.withhold(None)
     wait_on(crashing.start(), at[7])
     wait_for(lambda: crashing.status()["health"] == "green", "it to be current")
-    assert path_of(crashing).count(4) == 1 and set(path_of(crashing)) == {4, 6}
-    wait_for(lambda: segment_files(crashing) == at[7].sizes.keys(), "the old files to be freed")
+    assert path_of(crashing) == path_of(fitting)
     folders.assert_sound(crashing, fitting)

@@ -36,10 +36,10 @@ def test_an_index_that_has_changed_is_retained_by_time_or_by_turnover(cluster):
     assert ids(primary, "turned") == []
 
     for index in ("timed", "turned"):
-        write_tome(primary, index, 1)
+        write_tome(primary, index, 1, 2 * TOME)
     turned = wait_retained(replica, "turned")
     assert (turned["reason"], turned["max_seq_no"], turned["cursor"]) == ("turnover", 1, None)
-    assert TOME < turned["bytes"] < 1.2 * TOME
+    assert 2 * TOME < turned["bytes"] < 2.2 * TOME
     assert wait_retained(primary, "timed")["time_ms"] >= first["time_ms"] + 1490
 
     idle = ids(primary, "clock")
@@ -81,10 +81,9 @@ def test_it_is_kept_across_a_crash_and_a_restart_and_nrtctl_lists_it(cluster):
     primary.call("PUT", "/docs", {"settings": NEVER})
     primary.bulk("docs", numbered(0, 5), cursor="first\x1b[2J")
     first = retain(primary)
-    primary.bulk("docs", numbered(0, 8, changed=True), refresh=True)
-    position = primary.status()["global_checkpoint"]
+    primary.bulk("docs", numbered(0, 8, changed=True), cursor="second")
     second = retain(primary)
-    wait_for(lambda: primary.status()["commit_position"] >= position, "the commit that a cut asks for")
+    wait_for(lambda: b"second" in (primary.data / "commit").read_bytes(), "the commit that a cut asks for", 20)
     for kill in (True, False):
         cluster.wait_in_sync(primary.restart(kill))
         assert entries(primary) == [first, second]
