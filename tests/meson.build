@@ -4,7 +4,8 @@ test_support = static_library('test-support', 'unit/support.c', include_director
 
 # Each folder adds `name: files` to `unit_tests`, and gets one Criterion program.
 unit_tests = {}
-foreach folder : ['common', 'analysis', 'mapping', 'segment', 'writer', 'search', 'replication', 'api', 'node']
+foreach folder : ['common', 'analysis', 'mapping', 'segment', 'writer', 'search', 'replication', 'objects',
+                  'api', 'node']
   subdir('unit' / folder)
 endforeach
 foreach name, test_files : unit_tests

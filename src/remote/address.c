@@ -2,10 +2,10 @@
 
 #include <ctype.h>
 
-void address_free(Address *address) {
+void address_free(StoreAddress *address) {
     free(address->bucket);
     free(address->path);
-    *address = (Address){0};
+    *address = (StoreAddress){0};
 }
 
 static bool is_plain(uint8_t byte, const char *others) {
@@ -67,7 +67,7 @@ static Error *unescape(const char *text, Buffer *plain) {
     return NULL;
 }
 
-static Error *parse_folder(const char *rest, Address *address) {
+static Error *parse_folder(const char *rest, StoreAddress *address) {
     if (rest[0] != '/')
         return error_new(ERROR_ILLEGAL_ARGUMENT, "a folder's URL needs an absolute path: file:///path");
     AUTO_BUFFER path = {0};
@@ -76,7 +76,7 @@ static Error *parse_folder(const char *rest, Address *address) {
     return NULL;
 }
 
-static Error *parse_bucket(const char *rest, Address *address) {
+static Error *parse_bucket(const char *rest, StoreAddress *address) {
     Slice bucket = slice_of(rest, strcspn(rest, "/"));
     if (strchr(rest, '@') || strpbrk(rest, "?#"))
         return error_new(ERROR_ILLEGAL_ARGUMENT,
@@ -102,7 +102,7 @@ static Error *parse_bucket(const char *rest, Address *address) {
     return NULL;
 }
 
-Error *store_address_parse(const char *url, Address *address) {
+Error *store_address_parse(const char *url, StoreAddress *address) {
     if (strlen(url) > ADDRESS_URL_MAX)
         return error_new(ERROR_ILLEGAL_ARGUMENT, "a store's URL is over %d bytes", ADDRESS_URL_MAX);
     if (strncmp(url, "file://", 7) == 0)

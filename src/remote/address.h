@@ -11,13 +11,13 @@ enum {
 typedef struct {
     char *bucket; /* NULL for a folder */
     char *path;   /* unescaped: the folder, or the prefix of keys, which is empty or ends in '/' */
-} Address;
+} StoreAddress;
 
-void address_free(Address *address);
-#define AUTO_ADDRESS __attribute__((cleanup(address_free))) Address
+void address_free(StoreAddress *address);
+#define AUTO_ADDRESS __attribute__((cleanup(address_free))) StoreAddress
 
 /* Its errors never quote the URL, where somebody may have put a password. */
-MUST_USE Error *store_address_parse(const char *url, Address *address);
+MUST_USE Error *store_address_parse(const char *url, StoreAddress *address);
 /* Escapes all but letters, digits, "-._~" and the characters of `also_plain`. */
 void address_escape(Buffer *out, const char *text, const char *also_plain);
 

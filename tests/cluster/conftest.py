@@ -5,6 +5,35 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from support import Cluster  # noqa: E402
+from support.remote import Folder  # noqa: E402
+from support.s3 import Bucket, Launcher  # noqa: E402
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        config.add_cleanup(Launcher().close)
+
+
+def pytest_collection_finish(session):
+    """The S3 server comes up while other tests run."""
+    if not session.config.option.collectonly and any("s3" in item.fixturenames for item in session.items):
+        Launcher.wake()
+
+
+@pytest.fixture
+def s3():
+    """A new bucket on the one S3 server of the run."""
+    return Bucket()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path / "the store")
+
+
+@pytest.fixture(params=["folder", "s3"])
+def store(request):
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+unit_tests += {'objects': files('address_test.c', 'folder_test.c', 'xml_test.c')}
