@@ -8,6 +8,10 @@ enum {
     /* Requests in flight. A small window is what makes a background copy yield the link and the loops. */
     URGENT_WINDOW = 16,
     BACKGROUND_WINDOW = 4,
+    /* Writing a chunk into the page cache can take the loop a millisecond. */
+    PACED_FOR_MS = 100,
+    PACED_BYTES_PER_MS = 64000,
+    HELD_BACK_MAX_MS = 15,
     RETRY_MS = 200,
     SILENCE_MAX_MS = 5000,
     IDLE_MAX_MS = 10000,
@@ -38,6 +42,8 @@ struct Fetcher {
     char source[ADDRESS_MAX];
     VEC(Copy) copies;
     Pipe pipes[2];
+    Millis paced_until, last_paced; /* of the background pipe */
+    bool busy;
 };
 
 Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFailed *failed, void *owner) {
@@ -231,6 +237,29 @@ static Copy *next_copy(const Pipe *pipe, Millis now) {
     return best;
 }
 
+void fetcher_note_refresh(Fetcher *fetcher) {
+    fetcher->paced_until = store_now(fetcher->store) + PACED_FOR_MS;
+}
+
+void fetcher_set_busy(Fetcher *fetcher, bool busy) {
+    fetcher->busy = busy;
+}
+
+/* How many chunks the background pipe may ask for now. */
+static unsigned allowance(Fetcher *fetcher, Millis now) {
+    uint64_t chunk = fetcher->store->config.chunk_size;
+    Millis waited = now - fetcher->last_paced;
+    if (now >= fetcher->paced_until)
+        return BACKGROUND_WINDOW;
+    if (fetcher->busy && waited < HELD_BACK_MAX_MS)
+        return 0;
+    unsigned chunks =
+        (unsigned)MIN((uint64_t)waited * PACED_BYTES_PER_MS / chunk, (uint64_t)BACKGROUND_WINDOW);
+    if (chunks > 0)
+        fetcher->last_paced = now;
+    return chunks;
+}
+
 static void step_pipe(Pipe *pipe, Millis now) {
     if (pipe->link && pipe->link->received != pipe->received) {
         pipe->received = pipe->link->received;
@@ -243,6 +272,10 @@ static void step_pipe(Pipe *pipe, Millis now) {
         close_pipe(pipe);
     }
     unsigned window = pipe->urgent ? URGENT_WINDOW : BACKGROUND_WINDOW;
+    if (!pipe->urgent && pipe->in_flight < window) {
+        unsigned more = allowance(pipe->fetcher, now);
+        window = MIN(window, pipe->in_flight + more);
+    }
     for (Copy *copy; now >= pipe->not_before && pipe->in_flight < window && (copy = next_copy(pipe, now));)
         request_chunk(pipe, copy, now);
 }

@@ -26,6 +26,10 @@ void fetcher_unwant_all(Fetcher *fetcher);
 void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent);
 void fetcher_sweep(Fetcher *fetcher);
 
+/* For a while after a refresh, background copies keep to a modest rate. And they hold back while the node is
+ * `busy` with one, as far as that does not starve them. */
+void fetcher_note_refresh(Fetcher *fetcher);
+void fetcher_set_busy(Fetcher *fetcher, bool busy);
 void fetcher_step(Fetcher *fetcher);
 /* What the urgent files, or the others, still lack. */
 uint64_t fetcher_missing_bytes(const Fetcher *fetcher, bool urgent);

@@ -51,7 +51,8 @@ struct Intake {
     bool changed, has_reported, in_sync;
     Position acknowledged; /* at the last look, like these two */
     uint64_t additions, mirror_changes;
-    Position commit_at;    /* the primary flushed here; 0 once this node has too */
+    Position announced; /* the reach of the last checkpoint */
+    Position commit_at; /* the primary flushed here; 0 once this node has too */
     Error *trouble;
     Millis next_complaint;
 };
@@ -205,6 +206,9 @@ Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Sli
         pending.index_id = pending.checkpoint->index.id;
         pending.reach = checkpoint_reach(pending.checkpoint);
         checkpoint_list_files(pending.checkpoint, &pending.missing);
+        if (pending.reach > intake->announced)
+            fetcher_note_refresh(intake->fetcher);
+        intake->announced = pending.reach;
     }
     make_room(intake, pending.index_id);
     VEC_PUSH(intake->pending, pending);
@@ -383,8 +387,8 @@ Error *intake_take_history(Intake *intake, const Pb__HistoryList *history) {
 
 static void begin_ascent(Intake *intake) {
     VEC_EACH (pending, intake->pending)
-        if (!intake->ascent.index_id && pending->checkpoint && pending->reach <= intake->store->acknowledged &&
-            is_too_far(intake, pending))
+        if (!intake->ascent.index_id && pending->checkpoint &&
+            pending->reach <= intake->store->acknowledged && is_too_far(intake, pending))
             ascent_begin(&intake->ascent, pending->index_id);
 }
 
@@ -394,7 +398,8 @@ static Error *step_ascent(Intake *intake) {
         return NULL;
     const Climb *before = ascent->climb;
     Position reach = before ? checkpoint_reach(climb_target(before)) : 0;
-    bool may_swap = find_shown(intake, 0) && reach <= intake->store->acknowledged && !awaits_label(intake, reach);
+    bool may_swap =
+        find_shown(intake, 0) && reach <= intake->store->acknowledged && !awaits_label(intake, reach);
     if (intake->in_sync)
         ascent_end(ascent);
     else
@@ -465,6 +470,8 @@ Error *intake_step(Intake *intake) {
             store_commit(store);
         }
     }
+    fetcher_set_busy(intake->fetcher,
+                     intake->pending.count > 0 || translog_durable(store->log) < translog_end(store->log));
     fetcher_step(intake->fetcher);
     return NULL;
 }
@@ -482,8 +489,8 @@ static void report_shown(const Intake *intake, Shown shown, Pb__Progress *progre
 
 void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena) {
     const Downloader *downloader = intake->mirror ? mirror_downloader(intake->mirror) : NULL;
-    progress->missing_bytes =
-        fetcher_missing_bytes(intake->fetcher, true) + (downloader ? downloader_missing_bytes(downloader) : 0);
+    progress->missing_bytes = fetcher_missing_bytes(intake->fetcher, true) +
+                              (downloader ? downloader_missing_bytes(downloader) : 0);
     /* What it showed before this connection answers no announcement, but tells how far behind it is. */
     if (!intake->has_reported && !intake->store->identity.forked)
         VEC_EACH (view, intake->store->shown.views)
