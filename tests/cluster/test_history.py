@@ -112,7 +112,6 @@ def test_it_outlives_a_failover_in_the_remote_store(cluster, tmp_path):
     a.bulk("docs", numbered(0, 8, changed=True))
     a.call("POST", "/_flush")
     wait_for(lambda: a.status()["remote"]["up_to_date"], "the upload")
-    assert f"file://{tmp_path}/store has the last commit; lag 0 operations" in nrtctl("status", b.url).stdout
     a.kill()
     primary = cluster.promote(b, c)
     cluster.wait_in_sync(primary, b, c)

@@ -164,3 +164,19 @@ def test_check_passes_only_a_sound_stopped_folder(cluster, tmp_path):
     result = nrtctl("check", node.data)
     assert result.returncode == 1 and segment.name in result.stdout + result.stderr
     assert nrtctl("check", tmp_path / "absent").returncode == 1 and not (tmp_path / "absent").exists()
+
+
+def test_status_shows_the_remote_stores_lag_and_why_it_fails(cluster, tmp_path):
+    store = tmp_path / "store"
+    store.mkdir()
+    primary, replica = cluster.start(replicas=1, flags=["--remote", f"file://{store}"])
+
+    def write_and_wait(count, *texts):
+        primary.bulk("docs", dict.fromkeys(range(count), {}))
+        primary.call("POST", "/_flush")
+        wait_for(lambda: all(text in nrtctl("status", replica.url).stdout for text in texts), texts)
+
+    write_and_wait(1, f"remote    file://{store} has the last commit; lag 0 operations, 0b")
+    store.rename(tmp_path / "elsewhere")
+    store.touch()
+    write_and_wait(3, "lacks the last commit; lag 3 operations", "failing: ", "Not a directory")
