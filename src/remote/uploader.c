@@ -7,6 +7,7 @@
 enum {
     FIRST_RETRY_MS = 100,
     DOUBLINGS_MAX = 6,
+    REVIEW_INTERVAL_MIN_MS = 50, /* reviews go first, so uploads need a gap between them */
     REVIEW_INTERVAL_MAX_MS = 300000,
     REMOVALS_AT_ONCE = 100,
     SWEEP_AGE_MS = 86400000,
@@ -43,8 +44,9 @@ struct Uploader {
 Uploader *uploader_new(Store *store, Label label) {
     Uploader *uploader = NEW(Uploader);
     Runtime *runtime = store->runtime;
-    *uploader = (Uploader){store, .rank = {.label = {label.term, label.restarts}, .cluster_id = store->identity.cluster_id},
-                           .behind_since = store_now(store)};
+    *uploader = (Uploader){
+        store, .rank = {.label = {label.term, label.restarts}, .cluster_id = store->identity.cluster_id},
+        .behind_since = store_now(store)};
     uploader->trouble = runtime->open_objects(runtime, store->config.remote, &uploader->objects);
     store->has_uploader = true;
     return uploader;
@@ -124,7 +126,8 @@ static bool forget_the_vanished(Uploader *uploader, const UploadJob *job) {
     VEC_EACH (location, uploader->locations.all)
         if (map_get(&present, slice_from_text((*location)->key + sizeof STORED_FILES)))
             locations_add(&kept, &(*location)->id, (*location)->key);
-    bool vanished = kept.all.count < uploader->locations.all.count || !rank_equal(job->newest, uploader->rank);
+    bool vanished =
+        kept.all.count < uploader->locations.all.count || !rank_equal(job->newest, uploader->rank);
     locations_free(&uploader->locations);
     uploader->locations = kept;
     return vanished;
@@ -133,14 +136,17 @@ static bool forget_the_vanished(Uploader *uploader, const UploadJob *job) {
 static void take_listing(Uploader *uploader, const UploadJob *job) {
     Store *store = uploader->store;
     Millis now = store_now(store), grace = store->config.remote_grace_ms;
-    uploader->next_review = now + MIN(grace / 2, (Millis)REVIEW_INTERVAL_MAX_MS);
+    uploader->next_review =
+        now + MIN(MAX(grace / 2, (Millis)REVIEW_INTERVAL_MIN_MS), (Millis)REVIEW_INTERVAL_MAX_MS);
     if (forget_the_vanished(uploader, job)) {
-        LOG(store->runtime, LOG_WARN, "objects have vanished from %s, and are uploaded again", uploader->objects->url);
+        LOG(store->runtime, LOG_WARN, "objects have vanished from %s, and are uploaded again",
+            uploader->objects->url);
         uploader->rank.serial = MAX(uploader->rank.serial, job->newest.serial);
         uploader->settled = false;
         return;
     }
-    litter_review(&uploader->litter, uploader->last, &job->manifests, &job->files, now, grace, &uploader->doomed);
+    litter_review(&uploader->litter, uploader->last, &job->manifests, &job->files, now, grace,
+                  &uploader->doomed);
     uploader->confirmed = false;
 }
 
@@ -162,8 +168,8 @@ static void fail(Uploader *uploader, Error *error) {
         LOG(uploader->store->runtime, LOG_WARN, "the remote store: %s", error->message);
     error_free(uploader->trouble);
     uploader->trouble = error;
-    uploader->not_before =
-        store_now(uploader->store) + ((Millis)FIRST_RETRY_MS << MIN(uploader->failures, (unsigned)DOUBLINGS_MAX));
+    uploader->not_before = store_now(uploader->store) +
+                           ((Millis)FIRST_RETRY_MS << MIN(uploader->failures, (unsigned)DOUBLINGS_MAX));
     uploader->failures++;
     drop_plan(uploader);
     names_free(&uploader->doomed);
@@ -257,11 +263,13 @@ static bool is_located(const Uploader *uploader, const Checkpoint *checkpoint) {
 static Manifest *manifest_of_plan(Uploader *uploader) {
     Runtime *runtime = uploader->store->runtime;
     Manifest *manifest = NEW(Manifest);
-    *manifest = (Manifest){uploader->rank, runtime->wall(runtime), .catalog = message_clone(uploader->plan.catalog)};
+    *manifest =
+        (Manifest){uploader->rank, runtime->wall(runtime), .catalog = message_clone(uploader->plan.catalog)};
     VEC_EACH (id, uploader->forebears)
         VEC_PUSH(manifest->forebears, *id);
     VEC_EACH (view, uploader->plan.views) {
-        Checkpoint *checkpoint = (*view)->checkpoint, *stored = manifest_find(uploader->last, checkpoint->index.id);
+        Checkpoint *checkpoint = (*view)->checkpoint,
+                   *stored = manifest_find(uploader->last, checkpoint->index.id);
         /* An index that was in trouble when this primary began can be behind what its predecessor left. */
         if (stored && checkpoint_is_newer(stored, checkpoint) && is_located(uploader, stored))
             checkpoint = stored;
@@ -271,7 +279,8 @@ static Manifest *manifest_of_plan(Uploader *uploader) {
     VEC_EACH (entry, uploader->plan.retained) {
         if (!is_located(uploader, entry->hold.checkpoint))
             continue;
-        VEC_PUSH(manifest->retained, (Retained){hold_new(entry->hold.checkpoint), entry->time_ms, entry->reason});
+        VEC_PUSH(manifest->retained,
+                 (Retained){hold_new(entry->hold.checkpoint), entry->time_ms, entry->reason});
         locations_take_over(&manifest->locations, &uploader->locations, entry->hold.checkpoint);
     }
     return manifest;
@@ -333,7 +342,8 @@ void uploader_step(Uploader *uploader) {
         upload_next(uploader);
     } else if (uploader->settled && uploader->doomed.count == 0 && now >= uploader->next_review) {
         review(uploader, now);
-    } else if (uploader->doomed.count > 0 && uploader->confirmed && (uploader_is_up_to_date(uploader) || !uploader->removed)) {
+    } else if (uploader->doomed.count > 0 && uploader->confirmed &&
+               (uploader_is_up_to_date(uploader) || !uploader->removed)) {
         remove_next(uploader);
         uploader->removed = true;
     } else if (!uploader->first_commit && !uploader_is_up_to_date(uploader)) {

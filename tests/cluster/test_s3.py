@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from support import wait_for
-from support.s3 import SECRET, client, environment_for
+from support.s3 import SECRET, environment_for, temporary_credentials
 from support.s3_client import Failure, Objects, Scripted, Tripwire
 
 MIB = 1 << 20
@@ -178,7 +178,7 @@ def test_a_full_bucket_is_named_and_keeps_no_parts(objects, s3):
 
 
 def test_temporary_credentials_work_with_their_token_alone(connect, s3):
-    issued = client("sts").get_session_token()["Credentials"]
+    issued = temporary_credentials()
     environment = s3.environment | {"AWS_ACCESS_KEY_ID": issued["AccessKeyId"],
                                     "AWS_SECRET_ACCESS_KEY": issued["SecretAccessKey"]}
     connect(s3.url, environment | {"AWS_SESSION_TOKEN": issued["SessionToken"]}).put("files/a", b"abc")

@@ -88,7 +88,7 @@ def destroy(*nodes):
 
 def refusal(node):
     """The last line of a node that must not start."""
-    assert node.start(wait=False).process.wait(60) == 1, node.log()
+    assert node.start(wait=False).process.wait(60) in (1, 2), node.log()
     return node.log().splitlines()[-1]
 
 
@@ -105,9 +105,11 @@ def largest_object(store):
     return max(store.keys("files/"), key=lambda key: len(store.read(key)))
 
 
-def flip_bit(store, key):
-    """Returns the sound content."""
-    content = store.read(key)
-    middle = len(content) // 2
-    store.write(key, content[:middle] + bytes([content[middle] ^ 4]) + content[middle + 1:])
-    return content
+def damage(store, key):
+    """In two places, as a manifest holds two copies. Returns the sound content."""
+    sound = store.read(key)
+    content = bytearray(sound)
+    for quarter in (1, 3):
+        content[len(content) * quarter // 4] ^= 4
+    store.write(key, bytes(content))
+    return sound

@@ -93,6 +93,13 @@ def client(service):
         aws_secret_access_key=SECRET, config=config)
 
 
+def temporary_credentials():
+    statement = {"Effect": "Allow", "Action": ["sts:GetSessionToken"], "Resource": "*"}
+    client("iam").put_user_policy(UserName="test", PolicyName="tokens",
+                                  PolicyDocument=json.dumps({"Version": "2012-10-17", "Statement": [statement]}))
+    return client("sts").get_session_token(DurationSeconds=900)["Credentials"]
+
+
 def environment_for(address):
     """Overrides whatever the caller's shell has set. nrtd takes an empty variable for an unset one."""
     return {"AWS_ENDPOINT_URL_S3": f"http://{address}", "AWS_ACCESS_KEY_ID": KEY_ID, "AWS_SECRET_ACCESS_KEY": SECRET,

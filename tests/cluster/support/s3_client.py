@@ -2,6 +2,7 @@
 
 import contextlib
 import http.server
+import re
 import signal
 import subprocess
 import threading
@@ -62,22 +63,29 @@ class Objects:
 
 
 class Tripwire(Proxy):
-    """Acts by itself once so many bytes have passed."""
+    """Acts by itself at a point in the stream. An `action` is a method such as `cut`, `disconnect` or `hold`."""
 
     def __init__(self, port, target):
         self.wires, self.tripped = [], 0
         super().__init__(port, target)
 
-    def after(self, count, direction, action):
-        """`action` is a method such as `cut`, `disconnect` or `hold`."""
+    def arm(self, direction, condition, action):
         with self.changed:
-            self.wires.append((self.passed[direction] + count, direction, action))
+            self.wires.append((direction, condition, action))
+
+    def after(self, count, direction, action):
+        total = self.passed[direction] + count
+        self.arm(direction, lambda _: self.passed[direction] >= total, action)
+
+    def before_request(self, pattern, action):
+        self.arm("up", re.compile(pattern.encode()).match, action)
 
     def damage(self, connection, direction, data):
-        for wire in [wire for wire in self.wires if wire[1] == direction and self.passed[direction] >= wire[0]]:
+        for wire in [wire for wire in self.wires if wire[0] == direction and wire[1](data)]:
             self.wires.remove(wire)
             wire[2]()
             self.tripped += 1
+        self.changed.wait_for(lambda: not self.is_held(connection, direction))
         return super().damage(connection, direction, data)
 
 
