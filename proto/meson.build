@@ -1,7 +1,7 @@
 protoc = find_program('protoc-c')
 proto_sources = []
 proto_headers = []
-foreach name : ['storage', 'wire', 'forward']
+foreach name : ['storage', 'wire', 'forward', 'snapshot']
   generated = custom_target(name, input: name + '.proto', output: [name + '.pb-c.c', name + '.pb-c.h'],
                             depend_files: 'storage.proto',
                             command: [protoc, '--c_out=@OUTDIR@', '-I', meson.current_source_dir(),

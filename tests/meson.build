@@ -5,7 +5,7 @@ test_support = static_library('test-support', 'unit/support.c', include_director
 # Each folder adds `name: files` to `unit_tests`, and gets one Criterion program.
 unit_tests = {}
 foreach folder : ['common', 'analysis', 'mapping', 'segment', 'writer', 'search', 'replication', 'objects',
-                  'api', 'node']
+                  'snapshots', 'api', 'node']
   subdir('unit' / folder)
 endforeach
 foreach name, test_files : unit_tests

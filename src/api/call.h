@@ -24,7 +24,7 @@ typedef struct {
     HttpResponse *response;
     Buffer *out; /* the response's body */
     Arena arena;
-    const char *index; /* the path's {index}, or NULL */
+    const char *index; /* the path's {index} or {repository}, or NULL */
     Slice name;        /* the path's {name}, such as a document's id; `data` is NULL without one */
     Params params;
     const char *failed_index; /* what an error names, if not `index` */

@@ -36,6 +36,14 @@ static const ErrorShape SHAPES[] = {
     [ERROR_OUTCOME_UNKNOWN] = {500, "outcome_unknown_exception", .note = "the outcome is unknown"},
     [ERROR_REFUSED] = {409, "operation_refused_exception"},
     [ERROR_NOT_RETAINED] = {404, "resource_not_found_exception", true},
+    [ERROR_REPOSITORY] = {500, "repository_exception"},
+    [ERROR_REPOSITORY_MISSING] = {404, "repository_missing_exception"},
+    [ERROR_VERIFICATION] = {500, "repository_verification_exception"},
+    [ERROR_SNAPSHOT] = {500, "snapshot_exception"},
+    [ERROR_SNAPSHOT_MISSING] = {404, "snapshot_missing_exception"},
+    [ERROR_SNAPSHOT_NAME] = {400, "invalid_snapshot_name_exception"},
+    [ERROR_SNAPSHOT_IN_USE] = {409, "concurrent_snapshot_execution_exception"},
+    [ERROR_RESTORE] = {500, "snapshot_restore_exception"},
 };
 _Static_assert(COUNT_OF(SHAPES) == ERROR_KIND_COUNT, "every kind of error has a shape");
 

@@ -6,3 +6,4 @@ sources += files(
   'routes/node.c', 'routes/routes.c', 'routes/search.c', 'routes/upkeep.c',
   'bulk_reader.c', 'call.c', 'errors.c', 'health.c', 'params.c', 'pretty.c', 'router.c', 'selection.c',
   'server.c', 'table.c', 'text.c', 'write.c')
+sources += files('routes/snapshot.c')

@@ -35,7 +35,7 @@ static bool match(const char *pattern, const Path *path, Call *call) {
             return false;
         const char *end = strchrnul(++pattern, '/');
         if (pattern[0] == '{')
-            *(pattern[1] == 'i' ? &index : &name) = segment;
+            *(pattern[1] == 'n' ? &name : &index) = segment;
         else if (!slice_equal(segment, slice_of(pattern, (size_t)(end - pattern))))
             return false;
         pattern = end;

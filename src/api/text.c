@@ -62,29 +62,6 @@ int text_find_word(const char *words, Slice word) {
     return -1;
 }
 
-bool text_matches(Slice pattern, Slice text) {
-    /* Only the latest star ever needs to take more. */
-    size_t in_pattern = 0, in_text = 0, after_star = 0, star_end = 0;
-    while (in_text < text.length) {
-        bool more = in_pattern < pattern.length;
-        if (more && pattern.data[in_pattern] == '*') {
-            after_star = ++in_pattern;
-            star_end = in_text;
-        } else if (more && pattern.data[in_pattern] == text.data[in_text]) {
-            in_pattern++;
-            in_text++;
-        } else if (after_star) {
-            in_pattern = after_star;
-            in_text = ++star_end;
-        } else {
-            return false;
-        }
-    }
-    while (in_pattern < pattern.length && pattern.data[in_pattern] == '*')
-        in_pattern++;
-    return in_pattern == pattern.length;
-}
-
 bool text_to_number(Slice text, int64_t *number) {
     bool negative = text.length && text.data[0] == '-';
     int64_t value = 0;

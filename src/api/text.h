@@ -3,6 +3,7 @@
 
 #include "common/arena.h"
 #include "common/error.h"
+#include "common/pattern.h"
 
 /* Undoes percent-escapes, and in a query also '+'. The result is followed by a NUL byte. */
 MUST_USE Error *text_unescape(Slice escaped, bool is_query, Arena *arena, Slice *plain);
@@ -16,8 +17,6 @@ Slice text_skip_mark(Slice text);
 bool text_is_wide(Slice text);
 /* The place of `word` in a list with spaces between, or -1. */
 int text_find_word(const char *words, Slice word);
-/* In `pattern`, '*' stands for any run of characters. */
-bool text_matches(Slice pattern, Slice text);
 /* A whole decimal number, with a sign if negative. */
 bool text_to_number(Slice text, int64_t *number);
 /* Writes the 6 * `count` low bits of `bits` as URL-safe base64 digits. */

@@ -31,6 +31,14 @@ typedef enum {
     ERROR_OUTCOME_UNKNOWN, /* logged but not acknowledged: it may or may not take effect */
     ERROR_REFUSED,         /* an operator's request that would be unsafe; nothing changed */
     ERROR_NOT_RETAINED,    /* the history has no such checkpoint */
+    ERROR_REPOSITORY,      /* its definition is wrong, or its store has failed */
+    ERROR_REPOSITORY_MISSING,
+    ERROR_VERIFICATION, /* of a repository */
+    ERROR_SNAPSHOT,     /* it was not taken */
+    ERROR_SNAPSHOT_MISSING,
+    ERROR_SNAPSHOT_NAME,
+    ERROR_SNAPSHOT_IN_USE,
+    ERROR_RESTORE,
     ERROR_KIND_COUNT,
 } ErrorKind;
 

@@ -4,3 +4,4 @@ sources += files(
 )
 sources += files('message.c')
 sources += files('json_in.c', 'json_out.c', 'json_scan.c', 'json_string.c')
+sources += files('pattern.c')

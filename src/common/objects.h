@@ -26,6 +26,8 @@ struct Objects {
     /* Gives back the space of puts that began over `age_ms` ago and never ended. */
     Error *(*sweep)(Objects *objects, int64_t age_ms);
     void (*destroy)(Objects *objects);
+    /* Makes the last `depth` folders of the store's path, if they are absent. NULL if it is no folder. */
+    Error *(*create)(Objects *objects, size_t depth);
 
     const char *url; /* for messages; it holds no secret */
     /* Once anybody sets it, calls under way fail within a second, and later ones at once. */

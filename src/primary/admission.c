@@ -34,6 +34,8 @@ static Obstacle obstacle_to(const Primary *primary, const Request *request, cons
         return primary->first_replay ? OBSTACLE_REPLAY : OBSTACLE_COPIES;
     if (needs_copies(request->kind) && !in_sync_has_copies(primary))
         return OBSTACLE_COPIES;
+    if (request->kind == REQUEST_SNAPSHOT)
+        return primary->current ? OBSTACLE_NONE : OBSTACLE_REPLAY;
     if (request->kind == REQUEST_FORGET)
         return members_are_settled(primary) ? OBSTACLE_NONE : OBSTACLE_MEMBERS;
     if (index && !index->ready && !index->trouble)
@@ -133,6 +135,10 @@ static Error *carry_out(Primary *primary, Index *index, Waiter *waiter) {
 }
 
 static void admit(Primary *primary, Request *request, Index *index) {
+    if (request->kind == REQUEST_SNAPSHOT) {
+        snapshots_submit(primary, request);
+        return;
+    }
     Position before = primary_end(primary);
     Waiter waiter = {request, .since = primary->now};
     waiter.error = carry_out(primary, index, &waiter);

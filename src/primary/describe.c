@@ -36,6 +36,7 @@ void primary_health(const Primary *primary, Health *health) {
                          index_name(*index));
     members_health(primary, health);
     upload_health(primary, health);
+    snapshots_health(primary, health);
 }
 
 typedef struct {

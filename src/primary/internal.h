@@ -132,6 +132,7 @@ typedef struct {
 } Waiter;
 
 typedef struct Replace Replace;
+typedef struct Snapshots Snapshots;
 
 struct Primary {
     Store *store;
@@ -159,6 +160,9 @@ struct Primary {
     Position unreadable;       /* the last record that could not be read for sending */
     uint64_t round;
     bool round_wanted;
+
+    char *repositories; /* the catalog's, at the log's end */
+    Snapshots *snapshots;
 
     VEC(Held) held;
     VEC(Waiter) waiters;
@@ -240,6 +244,15 @@ void upload_step(Primary *primary);
 bool upload_is_pending(const Primary *primary);
 void upload_health(const Primary *primary, Health *health);
 void upload_describe(const Primary *primary, json_t *status);
+
+/* snapshots/errand.c */
+void snapshots_open(Primary *primary);
+/* Comes after all else that finishes requests. */
+void snapshots_close(Primary *primary);
+/* Takes a REQUEST_SNAPSHOT, and finishes it. */
+void snapshots_submit(Primary *primary, Request *request);
+void snapshots_step(Primary *primary);
+void snapshots_health(const Primary *primary, Health *health);
 
 /* rebuild.c */
 /* If it is time, puts the index in trouble and returns the view to start again from. */

@@ -3,3 +3,4 @@ sources += files(
   'pre_copy.c', 'primary.c', 'publish.c', 'rebuild.c', 'replay.c', 'request.c', 'waiters.c', 'write.c',
 )
 sources += files('history.c', 'replace.c', 'rollback.c', 'upload.c')
+subdir('snapshots')

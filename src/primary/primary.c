@@ -15,6 +15,7 @@ Primary *primary_new(Store *store, Network *network) {
     primary->catalog_position = store->shown.catalog->position;
     primary->flush.position = snapshot_base(&store->committed);
     primary->first_replay = true;
+    snapshots_open(primary);
     /* An index that is listed but was never copied here was created after the last commit. */
     replay_from(primary, snapshot_is_whole(&store->shown) ? primary->catalog_position
                                                           : store->committed.catalog->position);
@@ -32,6 +33,7 @@ void primary_free(Primary *primary) {
     VEC_EACH (held, primary->held)
         request_finish(held->request, error_new(ERROR_NOT_PRIMARY, "the primary has stepped down"));
     VEC_FREE(primary->held);
+    snapshots_close(primary);
     followers_free(primary);
     while (primary->indices.count > 0)
         index_remove(primary->indices.items[0]);
@@ -135,6 +137,7 @@ void primary_step(Primary *primary) {
     history_step(primary);
     upload_step(primary);
     waiters_step(primary);
+    snapshots_step(primary);
     followers_step(primary);
     primary->last_step = primary->now;
 }

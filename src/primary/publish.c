@@ -120,6 +120,7 @@ void publish_catalog(Primary *primary, bool commit) {
     catalog.position = primary_end(primary);
     catalog.membership = (Membership *)store_membership(store);
     catalog.history = history_encode(&store->history, &arena);
+    catalog.repositories = primary->repositories;
     catalog.n_history = store->history.count;
     catalog.indices = arena_calloc(&arena, primary->indices.count, sizeof *catalog.indices);
     VEC_EACH (index, primary->indices)

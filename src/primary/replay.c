@@ -77,6 +77,10 @@ static Error *replay_next(Primary *primary, size_t *bytes) {
         return replay_index_record(primary, &record);
     if (record.type == RECORD_REPLACE_INDEX)
         replay_replacement(primary, record.position);
+    if (record.type == RECORD_REPOSITORIES && primary->first_replay && record.position > primary->catalog_position) {
+        free(primary->repositories);
+        primary->repositories = xformat("%.*s", SLICE_ARGS(record.body));
+    }
     return NULL;
 }
 

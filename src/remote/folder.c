@@ -241,6 +241,22 @@ static Error *folder_sweep(Objects *objects, int64_t age_ms) {
     return error_wrap(sweep(objects, age_ms), "%s: cannot remove unfinished uploads", objects->url);
 }
 
+static Error *create(const char *path, size_t depth) {
+    const char *slash = strrchr(path, '/');
+    if (depth == 0 || !slash)
+        return NULL;
+    AUTO_FREE char *above = xformat("%.*s", (int)MAX(slash - path, 1), path);
+    TRY(create(above, depth - 1));
+    AUTO_DESCRIPTOR parent = open_folder(AT_FDCWD, above);
+    if (parent < 0)
+        return failure(above);
+    return (mkdirat(parent, slash + 1, 0750) < 0 && errno != EEXIST) || fsync(parent) < 0 ? failure(path) : NULL;
+}
+
+static Error *folder_create(Objects *objects, size_t depth) {
+    return error_wrap(create(((Folder *)objects)->path, depth), "%s: cannot create the folder", objects->url);
+}
+
 static void folder_destroy(Objects *objects) {
     Folder *folder = (Folder *)objects;
     free(folder->url);
@@ -259,6 +275,7 @@ Objects *folder_open(const char *url, const char *path) {
         .remove = folder_remove,
         .sweep = folder_sweep,
         .destroy = folder_destroy,
+        .create = folder_create,
         .url = folder->url,
         .refs = 1,
     };

@@ -1,5 +1,5 @@
-/* A store of objects in a folder, usually on a network share. The folder is looked up at each call, and never
- * created: where a share is not mounted, nothing must be written in its place. */
+/* A store of objects in a folder, usually on a network share. The folder is looked up at each call, and only
+ * `create` makes it: where a share is not mounted, nothing must be written in its place. */
 #pragma once
 
 #include "common/objects.h"

@@ -2,3 +2,4 @@ sources += files('downloader.c', 'litter.c', 'locations.c', 'manifest.c', 'mirro
                  'upload_job.c', 'uploader.c')
 sources += files('address.c', 'folder.c', 'open.c')
 subdir('s3')
+sources += files('draft.c', 'removal.c', 'repository.c')

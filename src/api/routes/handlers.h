@@ -14,3 +14,6 @@ Handler handle_refresh, handle_flush, handle_force_merge;
 Handler handle_root, handle_status, handle_promote, handle_forget;
 Handler handle_health;
 Handler handle_cat, handle_cat_health, handle_cat_indices, handle_cat_segments;
+Handler handle_put_repository, handle_get_repositories, handle_delete_repositories, handle_verify_repository;
+Handler handle_clean_repository, handle_create_snapshot, handle_get_snapshots, handle_snapshot_status;
+Handler handle_delete_snapshots, handle_restore_snapshot, handle_cat_repositories, handle_cat_snapshots;

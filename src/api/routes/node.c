@@ -2,10 +2,10 @@
 #include "api/errors.h"
 #include "api/health.h"
 #include "api/routes/handlers.h"
+#include "common/version.h"
 #include "common/json_out.h"
 
 /* The release whose API is followed. Clients choose their dialect by it. */
-#define OPENSEARCH_VERSION "3.6.0"
 
 Error *handle_root(Call *call) {
     Health health = {0};

@@ -12,7 +12,7 @@ typedef enum {
 
 typedef struct {
     unsigned methods;
-    const char *path; /* literal segments, {index} and {name} */
+    const char *path; /* literal segments, {index} or {repository}, and {name} */
     Handler *handler;
     BodyRule body;
     const char *params; /* with spaces between; besides COMMON_PARAMS */

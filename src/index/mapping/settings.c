@@ -1,6 +1,7 @@
 #include "index/mapping/settings.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <strings.h>
 
 #include "common/json_in.h"
@@ -48,6 +49,10 @@ enum {
     HISTORY_COUNT,
     HISTORY_AGE,
     HISTORY_BYTES,
+    SNAPSHOT_REPOSITORY,
+    SNAPSHOT_INTERVAL,
+    SNAPSHOT_COUNT,
+    SNAPSHOT_AGE,
     EFFECTIVE_COUNT,
 };
 
@@ -68,6 +73,10 @@ static const Setting SETTINGS[] = {
     [HISTORY_COUNT] = {"history.max_count", KIND_INTEGER, "48", "0", "1000"},
     [HISTORY_AGE] = {"history.max_age", KIND_TIME, "1d", "1ms"},
     [HISTORY_BYTES] = {"history.max_bytes", KIND_BYTES, "4gb", "0"},
+    [SNAPSHOT_REPOSITORY] = {"snapshot.repository", KIND_TEXT, ""},
+    [SNAPSHOT_INTERVAL] = {"snapshot.interval", KIND_TIME, "1h", "100ms"},
+    [SNAPSHOT_COUNT] = {"snapshot.max_count", KIND_INTEGER, "48", "1", "1000"},
+    [SNAPSHOT_AGE] = {"snapshot.max_age", KIND_TIME, "-1", "-1"},
 
     /* These cannot change an answer, and are only kept. */
     {"number_of_shards", KIND_INTEGER, NULL, "1", "1024", true},
@@ -280,6 +289,12 @@ Error *settings_parse(const char *canonical, Settings *settings) {
                     .turnover = (uint64_t)values[HISTORY_TURNOVER],
                     .max_bytes = (uint64_t)values[HISTORY_BYTES],
                     .max_count = (uint32_t)values[HISTORY_COUNT]},
+        .snapshot = {.interval_ms = (int64_t)values[SNAPSHOT_INTERVAL],
+                     .max_age_ms = (int64_t)values[SNAPSHOT_AGE],
+                     .max_count = (uint32_t)values[SNAPSHOT_COUNT]},
     };
+    _Static_assert(sizeof settings->snapshot.repository > VALUE_BYTES_MAX, "any value fits");
+    snprintf(settings->snapshot.repository, sizeof settings->snapshot.repository, "%s",
+             json_string_value(json_object_get(flat, "index.snapshot.repository")) ?: "");
     return NULL;
 }

@@ -4,6 +4,13 @@
 #include "common/bytes.h"
 #include "common/error.h"
 
+/* index.snapshot.* */
+typedef struct {
+    char repository[257];            /* empty if there is no schedule */
+    int64_t interval_ms, max_age_ms; /* the age is -1 for no limit */
+    uint32_t max_count;
+} SnapshotSettings;
+
 typedef struct {
     int64_t refresh_interval_ms; /* index.refresh_interval; -1 is off */
     bool async_durability;       /* index.translog.durability */
@@ -21,6 +28,7 @@ typedef struct {
         uint64_t turnover, max_bytes;
         uint32_t max_count;
     } history; /* index.history.* */
+    SnapshotSettings snapshot;
 } Settings;
 
 /* Lays a request's settings (nested or flat, with or without "index.", null for the default) over the

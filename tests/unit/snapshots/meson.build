@@ -1,0 +1,1 @@
+unit_tests += {'snapshots': files('repository_test.c', '../writer/fixture.c')}
