@@ -11,7 +11,8 @@
 typedef struct {
     VEC(const char *) words; /* what is not a flag */
     bool json, force, yes;
-    const char *to;
+    bool readonly;
+    const char *to, *indices, *as;
 } Arguments;
 
 MUST_USE Error *command_status(const Arguments *arguments);
@@ -19,6 +20,11 @@ MUST_USE Error *command_promote(const Arguments *arguments);
 MUST_USE Error *command_forget(const Arguments *arguments);
 MUST_USE Error *command_history(const Arguments *arguments);
 MUST_USE Error *command_rollback(const Arguments *arguments);
+MUST_USE Error *command_snapshot_register(const Arguments *arguments);
+MUST_USE Error *command_snapshot_take(const Arguments *arguments);
+MUST_USE Error *command_snapshot_list(const Arguments *arguments);
+MUST_USE Error *command_snapshot_delete(const Arguments *arguments);
+MUST_USE Error *command_restore(const Arguments *arguments);
 MUST_USE Error *command_check(const Arguments *arguments);
 
 /* Fields of a node's status (src/cluster/status.h). One that is missing reads as "" or 0. */

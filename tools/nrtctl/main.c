@@ -14,6 +14,9 @@ enum {
     TAKES_FORCE = 2,
     TAKES_TO = 4,
     TAKES_YES = 8,
+    TAKES_READONLY = 16,
+    TAKES_INDEX = 32,
+    TAKES_AS = 64,
 };
 
 typedef struct {
@@ -39,6 +42,19 @@ static const Command commands[] = {
      "Puts an index back on a checkpoint of its history, on every node. It first shows what will\n"
      "    be undone, and asks unless --yes. The state that it leaves stays in the history.",
      command_rollback, 2, 3, TAKES_YES},
+    {"snapshot register", "REPOSITORY FOLDER|s3://BUCKET/PREFIX [--readonly] [URL]",
+     "Registers a repository of snapshots. A folder lies within the primary's --repository-root.",
+     command_snapshot_register, 2, 3, TAKES_READONLY},
+    {"snapshot take", "REPOSITORY SNAPSHOT [--index INDICES] [URL]",
+     "Takes a snapshot, by default of every index, and waits for it.", command_snapshot_take, 2, 3,
+     TAKES_INDEX},
+    {"snapshot list", "REPOSITORY [--json] [URL]",
+     "Lists the snapshots, with their sizes and what each added.", command_snapshot_list, 1, 2, TAKES_JSON},
+    {"snapshot delete", "REPOSITORY SNAPSHOT [URL]", "Deletes a snapshot, or aborts one that is under way.",
+     command_snapshot_delete, 2, 3},
+    {"restore", "REPOSITORY SNAPSHOT [--index INDICES] [--as NAME] [URL]",
+     "Restores a snapshot's indices on every node. --as gives a single index another name.", command_restore,
+     2, 3, TAKES_INDEX | TAKES_AS},
     {"check", "DIR", "Verifies a stopped node's folder; exits with 0 only if it is sound.", command_check, 1,
      1},
 };
@@ -55,6 +71,17 @@ static bool is_flag(const Command *command, const char *word, const char *name, 
     return (command->flags & flag) && strcmp(word, name) == 0;
 }
 
+/* Takes "--flag VALUE" or "--flag=VALUE". A missing value reads as "". */
+static bool take_value(const Command *command, char ***words, const char *name, unsigned flag,
+                       const char **value) {
+    const char *word = **words, *next = (*words)[1];
+    size_t length = strlen(name);
+    if (!(command->flags & flag) || strncmp(word, name, length) != 0 || (word[length] && word[length] != '='))
+        return false;
+    *value = word[length] ? word + length + 1 : next && next[0] != '-' ? *++*words : "";
+    return true;
+}
+
 static Error *parse_arguments(const Command *command, char **words, Arguments *arguments) {
     for (; *words; words++) {
         if (is_flag(command, *words, "--json", TAKES_JSON))
@@ -63,10 +90,12 @@ static Error *parse_arguments(const Command *command, char **words, Arguments *a
             arguments->force = true;
         else if (is_flag(command, *words, "--yes", TAKES_YES))
             arguments->yes = true;
-        else if (is_flag(command, *words, "--to", TAKES_TO))
-            arguments->to = words[1] && words[1][0] != '-' ? *++words : "";
-        else if ((command->flags & TAKES_TO) && strncmp(*words, "--to=", strlen("--to=")) == 0)
-            arguments->to = *words + strlen("--to=");
+        else if (is_flag(command, *words, "--readonly", TAKES_READONLY))
+            arguments->readonly = true;
+        else if (take_value(command, &words, "--to", TAKES_TO, &arguments->to) ||
+                 take_value(command, &words, "--index", TAKES_INDEX, &arguments->indices) ||
+                 take_value(command, &words, "--as", TAKES_AS, &arguments->as))
+            continue;
         else if (**words == '-')
             return BAD("%s has no flag %s; see nrtctl --help", command->name, *words);
         else
@@ -74,6 +103,8 @@ static Error *parse_arguments(const Command *command, char **words, Arguments *a
     }
     if (arguments->to && !*arguments->to)
         return BAD("--to needs a URL");
+    if ((arguments->indices && !*arguments->indices) || (arguments->as && !*arguments->as))
+        return BAD("%s needs a name", arguments->as && !*arguments->as ? "--as" : "--index");
     size_t count = arguments->words.count + (arguments->to != NULL);
     if (count < command->words_min || count > command->words_max)
         return BAD("usage: nrtctl %s %s", command->name, command->usage);
@@ -113,8 +144,14 @@ int main(int count, char **words) {
         puts("nrtctl " NRTD_VERSION);
         return finish(NULL, EXIT_FAILURE);
     }
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    AUTO_FREE char *both = xformat("%s %s", words[1], count > 2 ? words[2] : "");
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
         if (strcmp(words[1], commands[i].name) == 0)
             return run_command(&commands[i], words + 2);
+        if (strcmp(both, commands[i].name) == 0)
+            return run_command(&commands[i], words + 3);
+    }
+    if (strcmp(words[1], "snapshot") == 0)
+        return finish(BAD("snapshot takes register, take, list or delete; see nrtctl --help"), EXIT_USAGE);
     return finish(BAD("unknown command '%s'; see nrtctl --help", words[1]), EXIT_USAGE);
 }

@@ -49,22 +49,16 @@ Error *registry_open(Errand *errand, Access access) {
         return NULL;
     if (place.readonly)
         return error_new(ERROR_REPOSITORY, "the repository is readonly");
-    return errand->primary->runtime->open_objects(errand->primary->runtime, errand->url,
-                                                     &errand->spare);
+    return errand->primary->runtime->open_objects(errand->primary->runtime, errand->url, &errand->spare);
 }
 
 /* Leaves the request to be answered as a write is, or without a record as a get is. Takes the error. */
 static Error *hand_over(Errand *errand, bool logged, Error *error) {
     Primary *primary = errand->primary;
-    Waiter waiter = {TAKE(errand->request), error, .since = primary->now, .logged = logged,
-                     .position = primary_end(primary)};
-    if (logged)
-        waiter.serial = primary->catalog.announced;
-    else
-        waiter.round = primary->round + 1;
-    primary->round_wanted |= !logged;
-    buffer_append_slice(&waiter.request->reply, buffer_slice(&errand->reply));
-    VEC_PUSH(primary->waiters, waiter);
+    buffer_append_slice(&errand->request->reply, buffer_slice(&errand->reply));
+    Waiter waiter = {TAKE(errand->request), error, .since = primary->now,
+                     .serial = logged ? primary->catalog.announced : 0};
+    waiters_add(primary, waiter, primary_end(primary) - logged);
     store_wake(primary->store);
     return NULL;
 }

@@ -6,6 +6,7 @@ typedef struct {
     Contents contents;
     VEC(Checkpoint *) targets; /* under their new names and settings */
     size_t restored;
+    size_t unshown; /* of those: some in-sync node did not show it in time */
     bool accepted;
 } Restore;
 
@@ -26,9 +27,10 @@ static Error *report(Restore *restore) {
     json_t *names = json_array();
     VEC_EACH (target, restore->targets)
         json_array_append_new(names, text_value((*target)->index.name));
-    errand_reply(&restore->errand,
-                    json_pack("{s{sssoso}}", "snapshot", "snapshot", restore->errand.snapshot, "indices", names,
-                              "shards", render_shards(restore->restored, restore->restored, 0)));
+    errand_reply(
+        &restore->errand,
+        json_pack("{s{sssoso}}", "snapshot", "snapshot", restore->errand.snapshot, "indices", names, "shards",
+                  render_shards(restore->restored, restore->restored - restore->unshown, restore->unshown)));
     return NULL;
 }
 
@@ -42,6 +44,7 @@ static Error *note_outcome(Restore *restore) {
         return index_exists(request->index);
     TRY(error_wrap(error_copy(request->error), "cannot restore index [%s]", request->index));
     restore->restored++;
+    restore->unshown += request->copies.failed > 0;
     return NULL;
 }
 
@@ -61,14 +64,15 @@ static Error *restore_next(Errand *errand) {
 static Error *accept(Errand *errand) {
     Restore *restore = (Restore *)errand;
     AUTO_NAMES coming = {0};
-    EACH_ERRAND (other, errand->primary, RESTORE)
-        restore_list_pending(other, &coming);
+    EACH_ERRAND(other, errand->primary, RESTORE)
+    restore_list_pending(other, &coming);
     VEC_EACH (target, restore->targets) {
         const char *name = (*target)->index.name;
         if (index_by_name(errand->primary, name))
             return index_exists(name);
         if (names_have(&coming, name))
-            return error_new(ERROR_RESTORE, "cannot restore index [%s] because it is being restored already", name);
+            return error_new(ERROR_RESTORE, "cannot restore index [%s] because it is being restored already",
+                             name);
     }
     VEC_EACH (target, restore->targets)
         failures_forget(errand, NULL, (*target)->index.name);
@@ -150,9 +154,9 @@ static Error *begin(Errand *errand) {
     TRY(registry_open(errand, ACCESS_READ));
     if (snapshot_name_fault(errand->snapshot))
         return snapshot_missing(errand, errand->snapshot);
-    EACH_ERRAND (other, errand->primary, DELETE_SNAPSHOTS)
-        if (errand_shares_store(other, errand->url) && pattern_list_picks(other->snapshot, errand->snapshot))
-            return error_new(ERROR_SNAPSHOT_IN_USE, "cannot restore a snapshot while it is being deleted");
+    EACH_ERRAND(other, errand->primary, DELETE_SNAPSHOTS)
+    if (errand_shares_store(other, errand->url) && pattern_list_picks(other->snapshot, errand->snapshot))
+        return error_new(ERROR_SNAPSHOT_IN_USE, "cannot restore a snapshot while it is being deleted");
     return errand_run(errand, ACCESS_READ, plan, accept);
 }
 

@@ -41,10 +41,11 @@ static Error *check_setting(const char *type, const char *name, const char *valu
     while (setting < end && (strcmp(setting->name, name) != 0 || strcmp(setting->type ?: type, type) != 0))
         setting++;
     if (setting == end)
-        return BAD("the setting [%.*s] is not supported for the type [%s]%s", EXCERPT_ARGS(slice_from_text(name)),
-                   type,
-                   strcmp(type, "s3") == 0 ? "; the endpoint, region and credentials come from the AWS_* variables"
-                                           : "");
+        return BAD("the setting [%.*s] is not supported for the type [%s]%s",
+                   EXCERPT_ARGS(slice_from_text(name)), type,
+                   strcmp(type, "s3") == 0
+                       ? "; the endpoint, region and credentials come from the AWS_* variables"
+                       : "");
     if (!value || strlen(value) > VALUE_BYTES_MAX)
         return BAD("the setting [%s] must be one value, as text of at most %d bytes", name, VALUE_BYTES_MAX);
     if (setting->allowed && !pattern_list_picks(setting->allowed, value))
@@ -54,8 +55,9 @@ static Error *check_setting(const char *type, const char *name, const char *valu
 
 static char *spell(const json_t *value) {
     if (json_is_string(value))
-        return strlen(json_string_value(value)) == json_string_length(value) ? xstrdup(json_string_value(value))
-                                                                             : NULL;
+        return strlen(json_string_value(value)) == json_string_length(value)
+                   ? xstrdup(json_string_value(value))
+                   : NULL;
     return json_is_number(value) || json_is_boolean(value) ? json_dumps(value, JSON_ENCODE_ANY) : NULL;
 }
 
@@ -91,7 +93,8 @@ static Error *locate_folder(const char *root, const char *location, Buffer *url,
     if (!append_parts(&path, location, depth))
         return BAD("location [%s] must not contain '..'", location);
     const char *text = buffer_text(&path);
-    if (strncmp(text, buffer_text(&base), base.length) != 0 || (text[base.length] && text[base.length] != '/'))
+    if (strncmp(text, buffer_text(&base), base.length) != 0 ||
+        (text[base.length] && text[base.length] != '/'))
         return BAD("location [%s] is not inside --repository-root", location);
     *depth -= base_depth;
     buffer_append_text(url, "file://");
@@ -110,9 +113,9 @@ static Error *locate_bucket(const char *bucket, const char *base_path, Buffer *u
     return NULL;
 }
 
-static bool is_same_store(const Address *a, const char *url) {
+static bool is_same_store(const StoreAddress *a, const char *url) {
     AUTO_ADDRESS b = {0};
-    AUTO(Error) *error = address_parse(url, &b);
+    AUTO(Error) *error = store_address_parse(url, &b);
     AUTO_BUFFER path_a = {0};
     AUTO_BUFFER path_b = {0};
     return !error && strcmp(a->bucket ?: "", b.bucket ?: "") == 0 &&
@@ -134,10 +137,11 @@ Error *settings_locate(const Config *config, json_t *definition, Place *place) {
     }
     AUTO_BUFFER url = {0};
     *place = (Place){.readonly = strcmp(field_text(settings, "readonly"), "true") == 0};
-    TRY(is_folder ? locate_folder(config->repository_root, field_text(settings, "location"), &url, &place->depth)
-                  : locate_bucket(field_text(settings, "bucket"), field_text(settings, "base_path"), &url));
+    TRY(is_folder
+            ? locate_folder(config->repository_root, field_text(settings, "location"), &url, &place->depth)
+            : locate_bucket(field_text(settings, "bucket"), field_text(settings, "base_path"), &url));
     AUTO_ADDRESS address = {0};
-    AUTO(Error) *error = address_parse(buffer_text(&url), &address);
+    AUTO(Error) *error = store_address_parse(buffer_text(&url), &address);
     if (error)
         return BAD("%s", error->message);
     /* Each removes files that it does not know. */

@@ -10,7 +10,8 @@ typedef struct {
 } Object;
 typedef struct World World;
 
-/* A handle on the world's objects. Before its call number `at`, it lets `intruder` act, or fails from then on. */
+/* A handle on the world's objects. Before its call number `at`, it lets `intruder` act, or fails from then
+ * on. */
 typedef struct {
     Objects objects;
     World *world;
@@ -60,7 +61,8 @@ static Error *put(Objects *objects, const char *key, Slice bytes) {
     return NULL;
 }
 
-static Error *get(Objects *objects, const char *key, uint64_t offset UNUSED, uint64_t length UNUSED, Buffer *out) {
+static Error *get(Objects *objects, const char *key, uint64_t offset UNUSED, uint64_t length UNUSED,
+                  Buffer *out) {
     TRY(enter(objects));
     const Object *object = find(((Handle *)objects)->world, key);
     if (!object)
@@ -181,6 +183,8 @@ Test(repository, a_snapshot_is_whole_whenever_its_lender_is_deleted) {
         take(world, "a");
         Handle handle = handle_on(world, at, delete_a);
         ASSERT_OK(take_through(&handle, "b"));
+        /* A deletion that saw the first metadata has spared files which the second no longer names. */
+        ASSERT_OK(removal_sweep(&world->plain.objects, &(Names){0}, NOW + 2 * STRAY_AGE_MS, &(Freed){0}));
         ++*(check_whole(world, "b") ? &uploaded : &borrowed);
         cr_assert_eq(count_files(world), 2);
         if (handle.calls < at)
@@ -257,8 +261,8 @@ Test(repository, no_file_is_removed_while_a_snapshot_is_unreadable) {
 
 Test(repository, names_survive_their_keys_and_foreign_objects_are_left_alone) {
     static const char *const names[] = {".", "..", ".a.b", "x41", "2025-03-01t12:00", "caf\xc3\xa9%2f"};
-    static const char *const foreign[] = {"snapshots/README", "snapshots/X00", "snapshots/X61", "snapshots/aX",
-                                          "files/1-0-00000000000000ab-s1_ab.seg"};
+    static const char *const foreign[] = {"snapshots/README", "snapshots/X00", "snapshots/X61",
+                                          "snapshots/aX", "files/1-0-00000000000000ab-s1_ab.seg"};
     AUTO(World) *world = world_new();
     for (size_t i = 0; i < COUNT_OF(foreign); i++)
         ASSERT_OK(put(&world->plain.objects, foreign[i], slice_from_text("?")));
