@@ -1,6 +1,7 @@
 #include "sim/clients.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "primary/internal.h"
 #include "sim/model.h"
@@ -19,6 +20,8 @@ typedef struct {
     Machine *machine; /* the last that it asked, or was sent to */
     Request *request;
     uint64_t values[ITEMS_MAX];
+    uint64_t cursor_value; /* drawn like the items'; in digits, it is the request's cursor */
+    char cursor[24], known_cursors[COUNT_OF(index_names)][24];
     Position began; /* the model's end then */
     Stamp known[COUNT_OF(index_names)][KEYS];
     size_t index;
@@ -64,7 +67,7 @@ static const Version *find_witness(const Client *client, const ModelIndex *index
     if (reads && shows(first, item, value))
         return first ?: &absent;
     VEC_EACH (version, index->versions[key]) {
-        if (version->position <= client->began || !shows(version, item, value))
+        if (version->position <= client->began || (version->brought_back && !reads) || !shows(version, item, value))
             continue;
         const Version *previous = version > index->versions[key].items ? version - 1 : &absent;
         bool met = item->has_condition ? previous->live && previous->stamp.seq_no == item->if_seq_no
@@ -75,17 +78,17 @@ static const Version *find_witness(const Client *client, const ModelIndex *index
     return NULL;
 }
 
-static void check_everyone_shows(const Client *client, const ModelIndex *index, Position position) {
-    World *world = client->clients->world;
-    const Primary *primary = client->machine->node->primary;
-    model_note_refresh(world->model, client->machine, index->id, position);
+void check_everyone_shows(const Machine *machine, const ModelIndex *index, Position position) {
+    World *world = machine->world;
+    const Primary *primary = machine->node->primary;
+    model_note_refresh(world->model, machine, index->id, position);
     for (unsigned i = 0; primary && i < world->machine_count; i++) {
         const Node *node = world->machines[i].node;
         const Follower *follower = node ? follower_by_id(primary, node_id(node)) : NULL;
         bool in_sync = follower && follower->sync == SYNC_IN && !follower->search_only && node->replica &&
                        replica_primary(node->replica) &&
                        replica_primary(node->replica)->id == primary->store->self.id;
-        if (!in_sync && node != client->machine->node)
+        if (!in_sync && node != machine->node)
             continue;
         const View *view = snapshot_find(&node->store->shown, index->id);
         if (!view || view->checkpoint->position < position)
@@ -122,8 +125,49 @@ static void check_items(Client *client) {
                        item->stamp.seq_no);
         if (!item->error && item->result != RESULT_NOOP && request->refresh != REFRESH_NO &&
             request->copies.failed == 0)
-            check_everyone_shows(client, index, witness->position);
+            check_everyone_shows(client->machine, index, witness->position);
     }
+}
+
+/* The request has read this cursor, or with `differs` any other. */
+static bool had_cursor(const Client *client, const ModelIndex *index, const char *cursor, bool differs) {
+    if (!index || index->marks.items[0].position > client->began)
+        if ((cursor[0] != 0) == differs)
+            return true;
+    for (const Mark *mark = index ? model_mark(index, client->began) : NULL;
+         mark && mark < index->marks.items + index->marks.count; mark++)
+        if ((strcmp(mark->cursor, cursor) != 0) == differs)
+            return true;
+    return false;
+}
+
+static bool has_moved_cursor(const ModelIndex *index, const Request *request) {
+    VEC_EACH (mark, index->marks)
+        if (mark->sets_cursor && strcmp(mark->cursor, request->cursor) == 0)
+            return !request->if_cursor || strcmp(mark[-1].cursor, request->if_cursor) == 0;
+    return false;
+}
+
+static void check_cursor_reply(Client *client) {
+    World *world = client->clients->world;
+    Request *request = client->request;
+    const ModelIndex *index = model_index(world->model, request->index);
+    const char *reply = buffer_text(&request->reply);
+    bool moves = request->cursor && !request->error;
+    VEC_EACH (item, request->items)
+        moves &= !item->error;
+    if (request->cursor && !moves)
+        model_rule_out(world->model, client->cursor_value);
+    if (!request->error)
+        snprintf(client->known_cursors[client->index], sizeof client->cursor, "%s", reply);
+    if (world->forced || client->index == COUNT_OF(index_names) - 1)
+        return;
+    bool right = request->error ? had_cursor(client, index, request->if_cursor, true)
+                 : moves        ? has_moved_cursor(index, request) && strcmp(reply, request->cursor) == 0
+                                : had_cursor(client, index, reply, false);
+    if (!right)
+        world_fail(world, "the cursor is linearizable", "%s answered for [%s]: %s", client->machine->address,
+                   request->index, request->error ? request->error->message : reply);
 }
 
 static void check_failure(Client *client) {
@@ -139,6 +183,10 @@ static void check_failure(Client *client) {
     for (size_t i = 0; kind != ERROR_OUTCOME_UNKNOWN && i < request->items.count; i++)
         if (client->values[i])
             model_rule_out(world->model, client->values[i]);
+    if (request->if_cursor && kind == ERROR_VERSION_CONFLICT)
+        check_cursor_reply(client);
+    else if (request->cursor && kind != ERROR_OUTCOME_UNKNOWN)
+        model_rule_out(world->model, client->cursor_value);
     if (kind == ERROR_NOT_PRIMARY || kind == ERROR_UNAVAILABLE)
         client->machine = machine_at(world, request->primary);
 }
@@ -155,6 +203,8 @@ static void on_done(Request *request) {
             check_failure(client);
         else
             check_items(client);
+        if (!request->error && (request->cursor || request->kind == REQUEST_GET_CURSOR))
+            check_cursor_reply(client);
     }
     request_free(TAKE(client->request));
     world_after(world, 1 + world_below(world, client->clients->pace), begin_request, client, 0);
@@ -185,12 +235,21 @@ static void add_write(Client *client, unsigned key, size_t at) {
     }
 }
 
+static void add_cursor(Client *client) {
+    client->cursor_value = ++client->clients->last_value;
+    snprintf(client->cursor, sizeof client->cursor, "%" PRIu64, client->cursor_value);
+    Request *request = client->request;
+    request->cursor = client->cursor;
+    if (world_chance(client->clients->world, 3))
+        request->if_cursor = arena_text(&request->batch->arena, client->known_cursors[client->index]);
+}
+
 static RequestKind pick_kind(const Client *client) {
     static const RequestKind rare[] = {REQUEST_REFRESH, REQUEST_FLUSH, REQUEST_FORCE_MERGE,
                                        REQUEST_PUT_SETTINGS, REQUEST_DELETE_INDEX};
     World *world = client->clients->world;
     if (client < client->clients->all + READERS)
-        return REQUEST_GET;
+        return world_chance(world, 8) ? REQUEST_GET_CURSOR : REQUEST_GET;
     if (!model_index(world->model, index_names[client->index]) && !world->forced &&
         !(client->index == 2 && world_chance(world, 2)))
         return REQUEST_CREATE_INDEX;
@@ -214,6 +273,8 @@ static void make_request(Client *client) {
         add_write(client, (key + i * world_below(world, 2)) % KEYS, i);
     if (request->kind == REQUEST_WRITE && world_chance(world, 3))
         request->refresh = world_chance(world, 20) ? REFRESH_WAIT_FOR : REFRESH_NOW;
+    if (request->kind == REQUEST_WRITE && world_chance(world, 4))
+        add_cursor(client);
     if (request->kind == REQUEST_CREATE_INDEX)
         request->settings = slice_from_text(client->clients->settings);
     if (request->kind == REQUEST_PUT_SETTINGS)
@@ -251,15 +312,29 @@ static void begin_request(World *world, void *context, uint64_t argument UNUSED)
     machine_step(machine);
 }
 
+static char *history_settings(World *world) {
+    AUTO_BUFFER text = {0};
+    if (world->takes_snapshots && world_chance(world, 3))
+        buffer_append_text(&text, ",\"snapshot\":{\"repository\":\"r\",\"interval\":\"3s\",\"max_count\":2}");
+    if (!world->keeps_history)
+        return xstrdup(buffer_text(&text));
+    unsigned interval_ms = 500 << world_below(world, 4), turnover_kb = 2 << world_below(world, 6);
+    unsigned count = 1 + world_below(world, 8), age_s = 4 << world_below(world, 4), kb = 8 << world_below(world, 6);
+    return xformat("%s,\"history\":{\"interval\":\"%ums\",\"turnover\":\"%ukb\",\"max_count\":%u,"
+                   "\"max_age\":\"%us\",\"max_bytes\":\"%ukb\"}",
+                   buffer_text(&text), interval_ms, turnover_kb, count, age_s, kb);
+}
+
 Clients *clients_start(World *world) {
     static const Millis paces[] = {60, 200, 200, 600};
     Clients *clients = NEW(Clients);
     clients->world = world;
     clients->pace = paces[world_below(world, COUNT_OF(paces))];
     unsigned flush_kb = 1U << world_below(world, 7), tier = 2 + world_below(world, 4);
+    AUTO_FREE char *history = history_settings(world);
     clients->settings = xformat("{\"gc_deletes\":\"1h\",\"translog.flush_threshold_size\":\"%ukb\",\"merge."
-                                "policy.segments_per_tier\":%u}",
-                                flush_kb, tier);
+                                "policy.segments_per_tier\":%u%s}",
+                                flush_kb, tier, history);
     for (size_t i = 0; i < CLIENTS; i++) {
         clients->all[i].clients = clients;
         world_after(world, world_below(world, 500), begin_request, &clients->all[i], 0);

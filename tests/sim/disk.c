@@ -418,6 +418,16 @@ bool sim_disk_has_flip(const SimDisk *disk) {
     return false;
 }
 
+bool sim_disk_is_durable(const SimDisk *disk, const char *path) {
+    const Entry *entry = map_get(&disk->by_path, slice_from_text(path));
+    for (size_t i = 0; entry && i < entry->bindings.count; i++) {
+        const Inode *inode = entry->bindings.items[i];
+        if (!inode || inode->stored.length != inode->cached.length)
+            return false;
+    }
+    return entry != NULL;
+}
+
 size_t sim_disk_handles(const SimDisk *disk) {
     size_t count = 0;
     VEC_EACH (handle, disk->handles)

@@ -28,5 +28,8 @@ void sim_disk_hide_flips(SimDisk *disk, bool hides);
 /* Whether a file with such a bit still has a name. Logs are left out: they are cut, not replaced. */
 bool sim_disk_has_flip(const SimDisk *disk);
 
+/* Whether the file would be there after a power cut, at its full length. */
+bool sim_disk_is_durable(const SimDisk *disk, const char *path);
+
 size_t sim_disk_handles(const SimDisk *disk);
 size_t sim_disk_mappings(const SimDisk *disk);

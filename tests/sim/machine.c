@@ -1,6 +1,9 @@
 /* One machine: the runtime that its node sees, and the node's starts and deaths. */
 #include <stdio.h>
 
+#include "remote/recover.h"
+#include "sim/bucket.h"
+#include "sim/fiber.h"
 #include "sim/model.h"
 
 struct SimJob {
@@ -8,6 +11,8 @@ struct SimJob {
     JobStep *run, *done;
     void *context;
     uint64_t number;
+    Fiber *fiber; /* in place of `run`, on LANE_REMOTE */
+    Millis blocks_for;
 };
 
 bool machine_defers(Machine *machine, EventHandler *handler, void *context, uint64_t argument) {
@@ -18,11 +23,31 @@ bool machine_defers(Machine *machine, EventHandler *handler, void *context, uint
     return true;
 }
 
+void machine_block(Machine *machine, Millis time) {
+    if (!machine->running)
+        return;
+    machine->running->blocks_for = time;
+    fiber_yield(machine->running->fiber);
+}
+
+/* To the end of its work, or until it blocks. */
+static void work(SimJob *job) {
+    job->blocks_for = 0;
+    if (job->run) {
+        TAKE(job->run)(job->context);
+        return;
+    }
+    job->machine->running = job;
+    if (fiber_resume(job->fiber))
+        job->fiber = NULL;
+    job->machine->running = NULL;
+}
+
 static void finish_job(Machine *machine, size_t at) {
     AUTO_FREE SimJob *job = machine->jobs.items[at];
     VEC_REMOVE(machine->jobs, at, 1);
-    if (job->run)
-        job->run(job->context);
+    while (job->run || job->fiber)
+        work(job);
     if (job->done)
         job->done(job->context);
 }
@@ -36,9 +61,9 @@ static void on_job(World *world, void *context, uint64_t number) {
     if (at == machine->jobs.count || machine_defers(machine, on_job, machine, number))
         return;
     SimJob *job = machine->jobs.items[at];
-    if (job->run) {
-        TAKE(job->run)(job->context);
-        world_after(world, world_below(world, 3), on_job, machine, number);
+    if (job->run || job->fiber) {
+        work(job);
+        world_after(world, job->blocks_for + world_below(world, 3), on_job, machine, number);
         if (!machine_is_dead(machine))
             return;
     } else {
@@ -52,6 +77,8 @@ static void sim_submit(Runtime *runtime, Lane lane, JobStep *run, JobStep *done,
     World *world = machine->world;
     SimJob *job = NEW(SimJob);
     *job = (SimJob){machine, run, done, context, world->order};
+    if (lane == LANE_REMOTE)
+        job->fiber = fiber_new(TAKE(job->run), context);
     VEC_PUSH(machine->jobs, job);
     Millis at = world->now + world_below(world, world_chance(world, 8) ? machine->slow_disk + 30 : 3);
     if (lane == LANE_LOG || lane == LANE_COMMIT)
@@ -69,8 +96,10 @@ static uint64_t sim_random(Runtime *runtime) {
 
 static void sim_log(Logger *logger, LogLevel level UNUSED, const char *line) {
     Machine *machine = OWNER_OF(logger, Machine, logger);
-    if (!machine_is_dead(machine))
-        world_trace(machine->world, machine, "%s", line);
+    if (machine_is_dead(machine))
+        return;
+    machine->world->counts[COUNT_STEPS] += strstr(line, "steps to checkpoint") != NULL;
+    world_trace(machine->world, machine, "%s", line);
 }
 
 void machine_init(Machine *machine, World *world, unsigned number, Config config) {
@@ -84,7 +113,7 @@ void machine_init(Machine *machine, World *world, unsigned number, Config config
     snprintf(machine->http_url, sizeof machine->http_url, "http://n%u", number);
     machine->config.address = machine->address;
     machine->config.http_url = machine->http_url;
-    machine->runtime = (Runtime){NULL, &machine->logger, 2, sim_now, sim_now, sim_random, sim_submit};
+    machine->runtime = (Runtime){NULL, &machine->logger, 2, sim_now, sim_now, sim_random, sim_submit, bucket_open};
 }
 
 Machine *machine_at(World *world, const char *address) {
@@ -114,10 +143,10 @@ static void end_life(Machine *machine) {
     if (machine->node)
         node_free(TAKE(machine->node));
     if (sim_disk_handles(machine->disk) || sim_disk_mappings(machine->disk) ||
-        network_links_of(world, machine))
-        world_fail(world, "nothing is left open", "%s has %zu handles, %zu mappings and %zu links",
+        network_links_of(world, machine) || machine->open_buckets)
+        world_fail(world, "nothing is left open", "%s has %zu handles, %zu mappings, %zu links and %u stores",
                    machine->address, sim_disk_handles(machine->disk), sim_disk_mappings(machine->disk),
-                   network_links_of(world, machine));
+                   network_links_of(world, machine), machine->open_buckets);
     sim_disk_revive(machine->disk, machine->loses_power);
     machine->life++;
     machine->dying = machine->loses_power = false;
@@ -137,8 +166,11 @@ void machine_start(Machine *machine) {
     World *world = machine->world;
     world_trace(world, machine, "STARTS");
     machine->runtime.disk = sim_disk_seam(machine->disk);
-    AUTO(Error) *error = node_open(&machine->runtime, &machine->network, &machine->config, &machine->node);
-    if (error && !machine_is_dead(machine) && error->kind != ERROR_NO_SPACE && error->kind != ERROR_SYNC)
+    AUTO(Error) *error = remote_prepare_folder(&machine->runtime, &machine->config);
+    bool excused = error && strstr(error->message, REMOTE_URL) && bucket_is_faulty(world->remote, machine);
+    if (!error)
+        error = node_open(&machine->runtime, &machine->network, &machine->config, &machine->node);
+    if (error && !excused && !machine_is_dead(machine) && error->kind != ERROR_NO_SPACE && error->kind != ERROR_SYNC)
         world_fail(world, "a folder opens after any crash", "%s: %s", machine->address, error->message);
     if (error)
         machine_crash(machine, machine->loses_power);
@@ -153,7 +185,8 @@ void machine_step(Machine *machine) {
         machine_crash(machine, machine->loses_power);
         return;
     }
-    model_check(machine->world->model, machine);
+    if (!machine->world->lost)
+        model_check(machine->world->model, machine);
     if (node_has_stopped(machine->node)) {
         world_trace(machine->world, machine, "HAS STOPPED");
         machine->loses_power = false;

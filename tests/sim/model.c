@@ -1,11 +1,14 @@
 #include "sim/model.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "common/json_in.h"
 #include "common/map.h"
 #include "search/search.h"
+#include "sim/contents.h"
 #include "sim/operator.h"
+#include "sim/retention.h"
 
 typedef struct {
     uint64_t index_id, term;
@@ -33,13 +36,17 @@ struct Model {
     Watch watches[MACHINES_MAX];
     Arena arena;
     Map facts; /* each is stated once, and must stay so */
+    Map contents;
+    Retention *retention;
     json_t *query;
     Refresh last_refresh;
+    Replaced last_rollback, last_restore;
 };
 
 Model *model_new(World *world) {
     Model *model = NEW(Model);
     model->world = world;
+    model->retention = retention_new();
     model->query = json_pack("{s{s{ss}} si}", "query", "match", "text", "red green", "size", KEYS);
     return model;
 }
@@ -48,12 +55,15 @@ void model_free(Model *model) {
     VEC_EACH (index, model->indices) {
         for (unsigned key = 0; key < KEYS; key++)
             VEC_FREE((*index)->versions[key]);
+        VEC_FREE((*index)->marks);
         free(*index);
     }
     VEC_FREE(model->indices);
     VEC_FREE(model->records);
     VEC_FREE(model->fates);
     map_free(&model->facts);
+    map_free(&model->contents);
+    retention_free(model->retention);
     arena_free(&model->arena);
     json_decref(model->query);
     free(model);
@@ -85,6 +95,37 @@ const ModelIndex *model_index(const Model *model, const char *name) {
     return NULL;
 }
 
+const ModelIndex *model_index_by_id(const Model *model, uint64_t id) {
+    return index_with_id(model, id);
+}
+
+const Mark *model_mark(const ModelIndex *index, Position position) {
+    const Mark *mark = &index->marks.items[index->marks.count - 1];
+    while (mark > index->marks.items && mark->position > position)
+        mark--;
+    return mark;
+}
+
+Position model_last_change(const ModelIndex *index, Position position) {
+    const Mark *mark = model_mark(index, position);
+    while (mark->defines_only)
+        mark--;
+    return mark->position <= position ? mark->position : 0;
+}
+
+const Replaced *model_last_replaced(const Model *model, bool by_rollback) {
+    return by_rollback ? &model->last_rollback : &model->last_restore;
+}
+
+const ModelIndex *model_contents(const Model *model, uint64_t digest) {
+    return map_get(&model->contents, slice_of(&digest, sizeof digest));
+}
+
+void model_note_contents(Model *model, uint64_t digest, const ModelIndex *index) {
+    if (!model_contents(model, digest))
+        map_put(&model->contents, arena_copy(&model->arena, slice_of(&digest, sizeof digest)), (void *)index);
+}
+
 const Version *model_version(const ModelIndex *index, unsigned key, Position position) {
     for (size_t i = index->versions[key].count; i-- > 0;)
         if (index->versions[key].items[i].position <= position)
@@ -104,10 +145,11 @@ void model_rule_out(Model *model, uint64_t value) {
     seal_fate(model, value, FATE_RULED_OUT);
 }
 
-static void apply_operation(Model *model, ModelIndex *index, const Operation *operation, Position position) {
+static void apply_operation(Model *model, ModelIndex *index, const Operation *operation, Mark *mark) {
+    Position position = mark->position;
     unsigned key = operation->id.data[0] - '0';
     const Version *last = model_version(index, key, position);
-    if (operation->stamp.seq_no != index->next_seq_no++ ||
+    if (operation->stamp.seq_no != mark->next_seq_no++ ||
         operation->stamp.version != (last ? last->stamp.version : 0) + 1 ||
         operation->is_new == (last && last->live))
         world_fail(model->world, "_seq_no and _version count every write",
@@ -122,28 +164,98 @@ static void apply_operation(Model *model, ModelIndex *index, const Operation *op
     VEC_PUSH(index->versions[key], version);
 }
 
-static void apply_record(Model *model, const Record *record) {
+static Mark *add_mark(ModelIndex *index, Position position) {
+    Mark mark = index->marks.count ? index->marks.items[index->marks.count - 1] : (Mark){0};
+    mark.position = position;
+    mark.defines_only = mark.sets_cursor = false;
+    VEC_PUSH(index->marks, mark);
+    return &index->marks.items[index->marks.count - 1];
+}
+
+static void apply_operations(Model *model, const Record *record) {
     AUTO(Batch) *batch = batch_new();
+    Slice name;
+    AUTO(Error) *error = operations_decode(record, batch, &name);
+    ModelIndex *index = index_with_id(model, operations_index_id(record->body));
+    ASSERT(!error && index && !index->deleted);
+    Mark *mark = add_mark(index, record->position);
+    VEC_EACH (operation, batch->operations)
+        apply_operation(model, index, operation, mark);
+    if (batch->cursor) {
+        mark->sets_cursor = true;
+        seal_fate(model, strtoull(batch->cursor, NULL, 10), FATE_LOGGED);
+        snprintf(mark->cursor, sizeof mark->cursor, "%s", batch->cursor);
+    }
+}
+
+static ModelIndex *add_index(Model *model, uint64_t id, const char *name) {
+    if (model_index(model, name))
+        world_fail(model->world, "an index is created once", "%s", name);
+    ModelIndex *index = NEW(ModelIndex);
+    index->id = id;
+    snprintf(index->name, sizeof index->name, "%s", name);
+    VEC_PUSH(model->indices, index);
+    return index;
+}
+
+static void apply_definition(Model *model, const Record *record) {
+    AUTO_ARENA arena = {0};
+    const Pb__IndexRecord *message = message_unpack(&pb__index_record__descriptor, record->body, &arena);
+    ModelIndex *index = record->type == RECORD_CREATE_INDEX ? add_index(model, message->id, message->name)
+                                                            : index_with_id(model, message->id);
+    if (record->type == RECORD_DELETE_INDEX) {
+        index->deleted = true;
+        return;
+    }
+    Mark *mark = add_mark(index, record->position);
+    mark->mapping = checksum_of(slice_from_text(message->mapping));
+    mark->defines_only = record->type == RECORD_DEFINE_INDEX;
+}
+
+static void apply_replacement(Model *model, const Record *record) {
+    AUTO_ARENA arena = {0};
+    const Pb__Replacement *message = message_unpack(&pb__replacement__descriptor, record->body, &arena);
+    AUTO(Checkpoint) *contents = NULL;
+    AUTO(Error) *error = checkpoint_decode(message->contents, &contents);
+    ASSERT(!error);
+    ModelIndex *index = index_with_id(model, contents->index.id);
+    const ModelIndex *source = model_contents(model, contents_digest(contents));
+    if (!source || (index && index->deleted))
+        world_fail(model->world, "a rollback or a restore brings back a checkpoint that there was",
+                   "[%s] at position %" PRIu64, contents->index.name, record->position);
+    model->world->counts[index ? COUNT_ROLLBACKS : COUNT_RESTORES]++;
+    if (index)
+        retention_check_undo(model->retention, model->world, message->pin, index);
+    source = index ?: source;
+    uint64_t next_seq_no = index ? model_mark(index, record->position)->next_seq_no : 0;
+    Replaced *replaced = index ? &model->last_rollback : &model->last_restore;
+    index = index ?: add_index(model, contents->index.id, contents->index.name);
+    *replaced = (Replaced){record->position, index, checkpoint_id(contents)};
+    for (unsigned key = 0; key < KEYS; key++) {
+        Version version = *(model_version(source, key, contents->position) ?: &(Version){0});
+        version.position = record->position;
+        version.brought_back = true;
+        VEC_PUSH(index->versions[key], version);
+        next_seq_no = MAX(next_seq_no, version.stamp.seq_no + (version.stamp.version > 0));
+    }
+    if (contents->next_seq_no < next_seq_no)
+        world_fail(model->world, "_seq_no never goes back", "[%s] at position %" PRIu64, index->name,
+                   record->position);
+    Mark mark = *model_mark(source, contents->position);
+    mark.position = record->position;
+    mark.next_seq_no = contents->next_seq_no;
+    mark.mapping = checksum_of(slice_from_text(contents->index.mapping));
+    mark.defines_only = mark.sets_cursor = false;
+    VEC_PUSH(index->marks, mark);
+}
+
+static void apply_record(Model *model, const Record *record) {
     if (record->type == RECORD_OPERATIONS) {
-        Slice name;
-        AUTO(Error) *error = operations_decode(record, batch, &name);
-        ModelIndex *index = index_with_id(model, operations_index_id(record->body));
-        ASSERT(!error && index && !index->deleted);
-        VEC_EACH (operation, batch->operations)
-            apply_operation(model, index, operation, record->position);
-    } else if (record->type == RECORD_CREATE_INDEX || record->type == RECORD_DELETE_INDEX) {
-        const Pb__IndexRecord *message =
-            message_unpack(&pb__index_record__descriptor, record->body, &batch->arena);
-        if (record->type == RECORD_DELETE_INDEX) {
-            index_with_id(model, message->id)->deleted = true;
-            return;
-        }
-        if (model_index(model, message->name))
-            world_fail(model->world, "an index is created once", "%s", message->name);
-        ModelIndex *index = NEW(ModelIndex);
-        index->id = message->id;
-        memcpy(index->name, message->name, strlen(message->name));
-        VEC_PUSH(model->indices, index);
+        apply_operations(model, record);
+    } else if (record->type >= RECORD_CREATE_INDEX && record->type <= RECORD_DELETE_INDEX) {
+        apply_definition(model, record);
+    } else if (record->type == RECORD_REPLACE_INDEX) {
+        apply_replacement(model, record);
     }
 }
 
@@ -173,40 +285,6 @@ void model_learn(Model *model, Machine *machine) {
     }
 }
 
-static bool holds(const View *view, unsigned key, const Version *version) {
-    const Leaf *leaf;
-    uint32_t doc;
-    char id = (char)('0' + key);
-    bool expected = version && version->live;
-    if (!view_find(view, slice_of(&id, 1), &leaf, &doc))
-        return !expected;
-    AUTO_BUFFER source = {0};
-    segment_source(leaf->segment, doc, &source);
-    Stamp stamp = segment_stamp(leaf->segment, doc);
-    return expected && memcmp(&stamp, &version->stamp, sizeof stamp) == 0 &&
-           checksum_of(buffer_slice(&source)) == version->source_checksum;
-}
-
-static void check_documents(Model *model, const Machine *machine, const View *view) {
-    const Checkpoint *checkpoint = view->checkpoint;
-    const ModelIndex *index = index_with_id(model, checkpoint->index.id);
-    if (!index || checkpoint_reach(checkpoint) > model_end(model))
-        world_fail(model->world, "only what is acknowledged is shown", "%s shows [%s] at position %" PRIu64,
-                   machine->address, checkpoint->index.name, checkpoint_reach(checkpoint));
-    uint64_t begun = view_begin_read(view), live = 0;
-    bool right = true;
-    for (unsigned key = 0; key < KEYS; key++) {
-        const Version *version = model_version(index, key, checkpoint->position);
-        live += version && version->live;
-        right &= holds(view, key, version);
-    }
-    AUTO(Error) *damage = view_end_read(view, begun);
-    if (!damage && (!right || live != view->live_docs))
-        world_fail(model->world, "a checkpoint holds exactly the log up to its position",
-                   "%s shows other documents in [%s] at position %" PRIu64, machine->address, index->name,
-                   checkpoint->position);
-}
-
 static void check_sameness(Model *model, const Machine *machine, View *view) {
     const Checkpoint *checkpoint = view->checkpoint;
     for (size_t i = 0; i < view->file_count; i++)
@@ -229,7 +307,9 @@ static void check_new_view(Model *model, const Machine *machine, View *view, con
     check_sameness(model, machine, view);
     if (model->world->forced)
         return;
-    check_documents(model, machine, view);
+    char holder[32];
+    snprintf(holder, sizeof holder, "%s shows", machine->address);
+    contents_check(model->world, holder, view);
     if (before && view->checkpoint->position < before->checkpoint->position)
         world_fail(model->world, "a view only moves forward",
                    "%s went back from position %" PRIu64 " to %" PRIu64, machine->address,
@@ -244,7 +324,7 @@ static void check_health(Model *model, const Machine *machine) {
     const Store *store = machine->node->store;
     Refresh *owed = &model->watches[machine->number].owed;
     const View *view = snapshot_find(&store->shown, owed->index_id);
-    if (!owed->index_id || model->world->forced || (view && view->checkpoint->position >= owed->position))
+    if (!owed->index_id || model->world->forced || machine_follows_store(machine) || (view && view->checkpoint->position >= owed->position))
         *owed = (Refresh){0};
     else if (store->identity.term >= owed->term && machine_health(machine).level == HEALTH_GREEN)
         world_fail(model->world, "a restarted node is not green until it has caught up",
@@ -256,6 +336,7 @@ void model_check(Model *model, Machine *machine) {
     Views *seen = &model->watches[machine->number].views;
     model_learn(model, machine);
     check_health(model, machine);
+    retention_check(model->retention, machine);
     if (machine->node->primary && !model->world->forced) {
         Label label = history_last_label(&store->history);
         if (!stays_true(model, slice_of(&label.term, sizeof label.term), store->self.id))
@@ -283,6 +364,7 @@ void model_check(Model *model, Machine *machine) {
 }
 
 void model_forget(Model *model, const Machine *machine) {
+    retention_forget(model->retention, machine);
     views_free(&model->watches[machine->number].views);
     model->watches[machine->number] = (Watch){.owed = model->last_refresh};
 }

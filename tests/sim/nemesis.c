@@ -1,5 +1,6 @@
 #include "sim/nemesis.h"
 
+#include "sim/bucket.h"
 #include "sim/clients.h"
 #include "sim/operator.h"
 
@@ -184,8 +185,16 @@ static void flip_on_disk(World *world, Machine *machine) {
         operator_promote(machine, false);
 }
 
+static bool is_brought_back(const Store *store, const File *file) {
+    VEC_EACH (replacement, store->replacements)
+        VEC_EACH (held, replacement->hold.files)
+            if (*held == file)
+                return true;
+    return false;
+}
+
 /* As if a check had failed under a running node. The log has all that went into a file that is not committed,
- * so that needs no other copy. */
+ * unless a rollback or a restore brought it, so that needs no other copy. */
 static void spoil_new_file(World *world, Machine *machine) {
     const Store *store = machine->node ? machine->node->store : NULL;
     if (!store || store->committing || store->shown.views.count == 0 || world->nemesis->wounded)
@@ -193,11 +202,35 @@ static void spoil_new_file(World *world, Machine *machine) {
     const View *view = store->shown.views.items[world_below(world, store->shown.views.count)];
     File *file = view->file_count ? view->files[world_below(world, view->file_count)] : NULL;
     const View *committed = snapshot_find(&store->committed, view->checkpoint->index.id);
-    if (!file || view_has_file(committed, file))
+    if (!file || view_has_file(committed, file) || file->durable || is_brought_back(store, file))
         return;
     world_trace(world, machine, "FINDS DAMAGE in %s", file->id.name);
     world->counts[COUNT_DISK_FLIPS]++;
     file_mark_damaged(file);
+}
+
+static Bucket *any_bucket(World *world, const Machine *machine, const char *fault) {
+    bool is_remote = machine->config.remote && (!world->takes_snapshots || world_chance(world, 2));
+    world_trace(world, machine, "FINDS THE %s %s", is_remote ? "STORE" : "REPOSITORY", fault);
+    world->counts[COUNT_STORE_FAULTS] += is_remote || world->takes_snapshots;
+    return is_remote ? world->remote : world->repository;
+}
+
+static void cut_off_store(World *world, Machine *machine) {
+    bool for_all = world_chance(world, 2);
+    Bucket *bucket = any_bucket(world, machine, for_all ? "DOWN" : "OUT OF REACH");
+    Millis until = world->now + a_while(world);
+    for (unsigned i = 0; i < world->machine_count; i++)
+        if (for_all || i == machine->number)
+            bucket->down_until[i] = until;
+}
+
+static void degrade_store(World *world, Machine *machine) {
+    static const char *const names[] = {"FULL", "FLAKY", "SLOW"};
+    unsigned kind = world_below(world, COUNT_OF(names));
+    Bucket *bucket = any_bucket(world, machine, names[kind]);
+    Millis *until[] = {&bucket->full_until, &bucket->flaky_until, &bucket->slow_until};
+    *until[kind] = world->now + a_while(world);
 }
 
 static void force(World *world, Machine *machine) {
@@ -231,6 +264,9 @@ static Fault *const faults[] = {
     wipe,
     flip_on_disk,
     spoil_new_file,
+    cut_off_store,
+    degrade_store,
+    degrade_store,
     force,
 };
 
@@ -266,6 +302,8 @@ void nemesis_calm(World *world) {
     world_trace(world, NULL, "THE FAULTS ARE OVER");
     world->calm = true;
     world->flips_due = 0;
+    bucket_calm(world->remote);
+    bucket_calm(world->repository);
     memset(world->cut_until, 0, sizeof world->cut_until);
     memset(world->latency, 0, sizeof world->latency);
     for (Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {

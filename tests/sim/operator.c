@@ -33,7 +33,8 @@ bool cluster_is_green(World *world) {
     for (const Machine *machine = world->machines; machine < world->machines + world->machine_count;
          machine++) {
         if (!primary || machine_health(machine).level != HEALTH_GREEN ||
-            machine->node->store->identity.term != primary->node->store->identity.term)
+            (machine->node->store->identity.term != primary->node->store->identity.term &&
+             !machine_follows_store(machine)))
             return false;
         const Store *store = machine->node->store;
         if (!machine->config.search_only &&
@@ -99,6 +100,8 @@ static Machine *best_log(World *world, const Machine *except) {
 }
 
 static void on_round(World *world, void *context UNUSED, uint64_t unwell_ms) {
+    if (world->lost)
+        return;
     for (Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {
         if (machine->node && store_failure(machine->node->store) && world_chance(world, 10))
             machine_crash(machine, world_chance(world, 2));

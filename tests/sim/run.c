@@ -1,8 +1,11 @@
 #include "sim/run.h"
 
+#include "sim/archivist.h"
+#include "sim/audit.h"
 #include "sim/clients.h"
 #include "sim/nemesis.h"
 #include "sim/operator.h"
+#include "sim/recovery.h"
 
 enum {
     FAULTS_MS = 20000,
@@ -22,11 +25,19 @@ static void build_cluster(World *world) {
     config.inline_size = inline_sizes[world_below(world, COUNT_OF(inline_sizes))];
     config.chunk_size = 256 << world_below(world, 4);
     config.scrub_rate = 400 * KIB;
+    world->keeps_history = world_chance(world, 2);
+    world->takes_snapshots = world_chance(world, 4);
+    config.refresh_budget = world_chance(world, 2) ? KIB << world_below(world, 4) : 0;
+    config.remote = world_chance(world, 3) ? REMOTE_URL : NULL;
+    config.remote_grace_ms = 250 << world_below(world, 5);
+    unsigned connected = world->machine_count;
+    world->machine_count += config.remote && world_chance(world, 2);
     world_trace(world, NULL, "%u members, %u machines, --min-copies %u", members, world->machine_count,
                 config.min_copies);
     for (unsigned i = 0; i < world->machine_count; i++) {
         config.starts_as_primary = i == 0;
         config.search_only = i >= members;
+        config.seed_count = i < connected ? members : 0;
         machine_init(&world->machines[i], world, i, config);
         world->addresses[i] = world->machines[i].address;
         world->machines[i].restart_at = world_chance(world, 6) ? world_below(world, FAULTS_MS / 2) : 0;
@@ -56,7 +67,7 @@ static char *takes_no_writes(World *world) {
 }
 
 static char *has_requests(World *world) {
-    return clients_are_idle(world->clients) ? is_not_green(world) : xstrdup("a request has no answer");
+    return clients_are_idle(world->clients) && archivist_is_idle(world->archivist) ? is_not_green(world) : xstrdup("a request has no answer");
 }
 
 static char *differs_from(const Machine *machine, const Snapshot *expected) {
@@ -76,6 +87,10 @@ static bool names_file(const Snapshot *snapshot, const char *name) {
     VEC_EACH (view, snapshot->views)
         for (size_t i = 0; i < (*view)->file_count; i++)
             if (strcmp((*view)->files[i]->id.name, name) == 0)
+                return true;
+    VEC_EACH (entry, snapshot->retained)
+        VEC_EACH (file, entry->hold.files)
+            if (strcmp((*file)->id.name, name) == 0)
                 return true;
     return false;
 }
@@ -132,6 +147,22 @@ static char *has_not_converged(World *world) {
     return text;
 }
 
+static char *store_is_behind(World *world) {
+    const Machine *primary = cluster_primary(world);
+    return primary ? audit_remote_against(world, &primary->node->store->committed) : is_not_green(world);
+}
+
+/* The new cluster has taken the store over, and any node that follows the store has come along. */
+static char *has_not_taken_over(World *world) {
+    const Machine *heir = cluster_primary(world);
+    if (!heir || machine_health(heir).level != HEALTH_GREEN)
+        return xstrdup("the recovered node is not a green primary");
+    char *text = audit_remote_against(world, &heir->node->store->committed);
+    for (const Machine *machine = world->machines; !text && machine < heir; machine++)
+        text = machine->node ? differs_from(machine, &heir->node->store->committed) : NULL;
+    return text;
+}
+
 static void wait_while(World *world, Shortcoming *shortcoming, const char *rule) {
     Millis deadline = world->now + RECOVERY_MS;
     for (;;) {
@@ -153,6 +184,10 @@ static void tear_down(World *world) {
     network_free(world);
     clients_free(world->clients);
     model_free(world->model);
+    bucket_free(world->remote);
+    bucket_free(world->repository);
+    audit_free(world->audit);
+    free(world->archivist);
     free(world->nemesis);
     VEC_FREE(world->events);
 }
@@ -160,19 +195,30 @@ static void tear_down(World *world) {
 uint64_t run_seed(uint64_t seed, bool tracing, uint64_t counts[COUNT_KINDS]) {
     World world = {seed, seed << 32, tracing, .now = 1};
     world.model = model_new(&world);
+    world.audit = audit_new();
+    world.remote = bucket_new(&world);
+    world.repository = bucket_new(&world);
     build_cluster(&world);
     world.clients = clients_start(&world);
+    world.archivist = archivist_start(&world);
     world.nemesis = nemesis_start(&world);
     operator_start(&world);
     world_run_until(&world, FAULTS_MS);
 
     nemesis_calm(&world);
+    archivist_stop(world.archivist);
     wait_while(&world, is_not_green, "the cluster recovers once the faults stop");
     world.writes_when_green = world.counts[COUNT_WRITES];
     wait_while(&world, takes_no_writes, "the cluster recovers once the faults stop");
     clients_stop(world.clients);
     wait_while(&world, has_requests, "every request is answered");
     wait_while(&world, has_not_converged, "all nodes converge, and keep nothing else");
+    archivist_check_totals(world.archivist);
+    if (world.machines[0].config.remote) {
+        wait_while(&world, store_is_behind, "the remote store comes to the last commit, and keeps nothing else");
+        recovery_run(&world);
+        wait_while(&world, has_not_taken_over, "a recovered cluster goes on with the remote store");
+    }
     for (size_t i = 0; i < COUNT_KINDS; i++)
         counts[i] += world.counts[i];
     world.tracing = false;

@@ -6,7 +6,7 @@
 #include "sim/disk.h"
 
 enum {
-    MACHINES_MAX = 7
+    MACHINES_MAX = 8
 };
 
 typedef enum {
@@ -21,8 +21,18 @@ typedef enum {
     COUNT_WIRE_FLIPS,
     COUNT_DISK_FLIPS,
     COUNT_WIPES,
+    COUNT_STORE_FAULTS,
+    COUNT_LATE_CHANGES,
     COUNT_PROMOTIONS,
     COUNT_FORCED,
+    COUNT_ROLLBACKS,
+    COUNT_SNAPSHOTS,
+    COUNT_RESTORES,
+    COUNT_RECOVERIES,
+    COUNT_STEPS,
+    COUNT_OBJECTS,
+    COUNT_MANIFESTS,
+    COUNT_RETAINED,
     COUNT_WRITES,
     COUNT_READS,
     COUNT_VIEWS,
@@ -31,6 +41,7 @@ typedef enum {
 } Count;
 
 typedef struct World World;
+typedef struct Bucket Bucket;
 typedef struct SimLink SimLink;
 typedef struct SimJob SimJob;
 
@@ -52,6 +63,8 @@ typedef struct Machine {
     Millis slow_disk; /* what a job can take */
     Millis lane_free[LANE_COUNT];
     VEC(SimJob *) jobs;
+    SimJob *running; /* on its fiber, just now */
+    unsigned open_buckets;
 } Machine;
 
 typedef void EventHandler(World *world, void *context, uint64_t argument);
@@ -83,9 +96,15 @@ struct World {
     Millis latency[MACHINES_MAX];
     unsigned flips_due; /* frames still to be damaged */
 
+    Bucket *remote, *repository;
+    bool keeps_history, takes_snapshots;
+
     bool calm;   /* the faults are over */
     bool forced; /* a promotion was forced, which gives up the promises about what was acknowledged */
+    bool lost; /* every node is gone for good, and with them the log that the model follows */
     struct Model *model;
+    struct Audit *audit;
+    struct Archivist *archivist;
     struct Clients *clients;
     struct Nemesis *nemesis;
 };
@@ -114,6 +133,11 @@ void machine_crash(Machine *machine, bool loses_power);
 bool machine_defers(Machine *machine, EventHandler *handler, void *context, uint64_t argument);
 static inline bool machine_is_dead(const Machine *machine) {
     return machine->dying || sim_disk_is_dead(machine->disk);
+}
+/* In a job on LANE_REMOTE: lets the world go on for a time. Anywhere else, none passes. */
+void machine_block(Machine *machine, Millis time);
+static inline bool machine_follows_store(const Machine *machine) {
+    return config_follows_store(&machine->config);
 }
 Machine *machine_at(World *world, const char *address);
 
