@@ -102,7 +102,8 @@ static void hear_registration(Desk *desk, const Request *request UNUSED, const j
 
 static void hear_snapshot(Desk *desk, const Request *request, const json_t *reply) {
     World *world = desk->world;
-    if (request->error && request->error->kind == ERROR_REPOSITORY_MISSING && !world->forced)
+    desk->archivist->registered = !request->error || request->error->kind != ERROR_REPOSITORY_MISSING;
+    if (!desk->archivist->registered && !world->forced)
         world_fail(world, "nothing acknowledged is lost", "%s", request->error->message);
     world->counts[COUNT_SNAPSHOTS] += reply != NULL;
     if (reply)
@@ -117,8 +118,8 @@ static void hear_restore(Desk *desk, const Request *request, const json_t *reply
 /* Takes the body. */
 static Request *order(const char *action, const char *snapshot, json_t *body) {
     return request_with(REQUEST_SNAPSHOT, "",
-                        json_pack("{ss ss ss* sb so*}", "action", action, "repository", "r", "snapshot", snapshot,
-                                  "wait", true, "body", body));
+                        json_pack("{ss ss ss* sb so*}", "action", action, "repository", "r", "snapshot",
+                                  snapshot, "wait", true, "body", body));
 }
 
 static const char *name_snapshot(Archivist *archivist, unsigned number) {
@@ -147,7 +148,8 @@ static Request *ask_about_snapshots(Desk *desk) {
     unsigned count = archivist->next - archivist->first;
     if (!archivist->registered) {
         desk->hear = hear_registration;
-        return order("register", NULL, json_pack("{ss s{ss}}", "type", "s3", "settings", "bucket", "backups"));
+        return order("register", NULL,
+                     json_pack("{ss s{ss}}", "type", "s3", "settings", "bucket", "backups"));
     }
     if (count == 0 || world_chance(world, 4)) {
         desk->hear = hear_snapshot;
@@ -235,6 +237,6 @@ void archivist_check_totals(const Archivist *archivist) {
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (world->counts[kinds[i]] > archivist->allowed[kinds[i]])
             world_fail(world, "a rollback or a restore takes effect once, and never after a refusal",
-                       "%" PRIu64 " are in the log, and at most %" PRIu64 " should be", world->counts[kinds[i]],
-                       archivist->allowed[kinds[i]]);
+                       "%" PRIu64 " are in the log, and at most %" PRIu64 " should be",
+                       world->counts[kinds[i]], archivist->allowed[kinds[i]]);
 }

@@ -67,7 +67,9 @@ static char *takes_no_writes(World *world) {
 }
 
 static char *has_requests(World *world) {
-    return clients_are_idle(world->clients) && archivist_is_idle(world->archivist) ? is_not_green(world) : xstrdup("a request has no answer");
+    return clients_are_idle(world->clients) && archivist_is_idle(world->archivist)
+               ? is_not_green(world)
+               : xstrdup("a request has no answer");
 }
 
 static char *differs_from(const Machine *machine, const Snapshot *expected) {
@@ -206,16 +208,17 @@ uint64_t run_seed(uint64_t seed, bool tracing, uint64_t counts[COUNT_KINDS]) {
     world_run_until(&world, FAULTS_MS);
 
     nemesis_calm(&world);
-    archivist_stop(world.archivist);
     wait_while(&world, is_not_green, "the cluster recovers once the faults stop");
     world.writes_when_green = world.counts[COUNT_WRITES];
     wait_while(&world, takes_no_writes, "the cluster recovers once the faults stop");
     clients_stop(world.clients);
+    archivist_stop(world.archivist);
     wait_while(&world, has_requests, "every request is answered");
     wait_while(&world, has_not_converged, "all nodes converge, and keep nothing else");
     archivist_check_totals(world.archivist);
     if (world.machines[0].config.remote) {
-        wait_while(&world, store_is_behind, "the remote store comes to the last commit, and keeps nothing else");
+        wait_while(&world, store_is_behind,
+                   "the remote store comes to the last commit, and keeps nothing else");
         recovery_run(&world);
         wait_while(&world, has_not_taken_over, "a recovered cluster goes on with the remote store");
     }
