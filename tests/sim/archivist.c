@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "common/json_in.h"
+#include "primary/internal.h"
 #include "sim/audit.h"
 #include "sim/clients.h"
 #include "sim/operator.h"
@@ -61,7 +62,8 @@ static void check_replaced(const Desk *desk, const Request *request, const char 
     if (last->position <= desk->began || strcmp(last->index->name, name) != 0 ||
         (id && strcmp(last->from.text, id) != 0))
         world_fail(world, "a rollback or a restore that succeeds is in the log", "[%s]", name);
-    if (id && request->copies.failed == 0 && !last->index->deleted)
+    const Primary *primary = desk->machine->node->primary;
+    if (id && request->copies.failed == 0 && primary && index_by_id(primary, last->index->id))
         check_everyone_shows(desk->machine, last->index, last->position);
 }
 

@@ -324,7 +324,9 @@ static void check_health(Model *model, const Machine *machine) {
     const Store *store = machine->node->store;
     Refresh *owed = &model->watches[machine->number].owed;
     const View *view = snapshot_find(&store->shown, owed->index_id);
-    if (!owed->index_id || model->world->forced || machine_follows_store(machine) || (view && view->checkpoint->position >= owed->position))
+    if (!owed->index_id || model->world->forced || machine_follows_store(machine) ||
+        index_with_id(model, owed->index_id)->deleted ||
+        (view && view->checkpoint->position >= owed->position))
         *owed = (Refresh){0};
     else if (store->identity.term >= owed->term && machine_health(machine).level == HEALTH_GREEN)
         world_fail(model->world, "a restarted node is not green until it has caught up",
