@@ -2,25 +2,34 @@
 #pragma once
 
 #include "stress/http.h"
-#include "stress/ledger.h"
+#include "stress/lineage.h"
 #include "stress/proxy.h"
 
 enum {
     LEDGERS = 3,
     /* For what must happen on a sound cluster, however slow the machine. */
     PATIENCE_MS = 60000,
+    /* Long enough to hear how a node gives up. */
+    SLOW_REQUEST_MS = 5000,
+    /* Every index's history.max_count. */
+    HISTORY_COUNT = 4,
 };
+
+typedef struct Shelf Shelf;
 
 typedef struct {
     Report report;
     Cluster cluster;
     Proxy *proxy;
     Ledger *ledgers[LEDGERS]; /* replaced only while no client runs */
+    Lineage *feed;            /* likewise */
+    Shelf *shelf;
     _Atomic uint64_t last_tag;
     _Atomic uint64_t
         leader;          /* the highest term in which a primary was seen, times NODES_MAX, plus its node */
     atomic_bool damaged; /* some file may have a flipped bit */
-    _Atomic(Node *) favourite; /* if set, most requests go there */
+    atomic_bool store_was_absent; /* since the last audit */
+    _Atomic(Node *) favourite;    /* if set, most requests go there */
 } World;
 
 static inline Node *world_primary(World *world) {

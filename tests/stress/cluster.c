@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -34,7 +35,10 @@ static Port reserve_port(Report *report) {
 void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders) {
     *cluster = (Cluster){report, nrtd, nrtctl, founders, founders + 2};
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-    EACH_NODE(node, cluster) {
+    cluster->store = xformat("%s/store", report->folder);
+    AUTO_FREE char *repositories = xformat("%s/repositories", report->folder);
+    report_need(report, mkdir(cluster->store, 0755) == 0 && mkdir(repositories, 0755) == 0, "mkdir");
+    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++) {
         node->number = (unsigned)(node - cluster->nodes);
         node->folder = xformat("%s/n%u", report->folder, node->number);
         node->log = xformat("%s.log", node->folder);
@@ -50,7 +54,8 @@ void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char
 }
 
 void cluster_close(Cluster *cluster) {
-    EACH_NODE(node, cluster) {
+    free(cluster->store);
+    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++) {
         ASSERT(!node->pid);
         close(node->http.holder);
         close(node->listen.holder);
@@ -85,6 +90,9 @@ uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool 
         *end = 0;
         if (sent_segfault && strstr(line, "Sanitizer:DEADLYSIGNAL"))
             return offset + content.length;
+        if (strstr(line, "] steps to checkpoint "))
+            cluster->report
+                ->counts[path == cluster_outsider(cluster)->log ? COUNT_STORE_STEPS : COUNT_STEPS]++;
         /* A replica's last defence. No fault here gives it cause, so some promotion has gone wrong. */
         if (strstr(line, "it lacks acknowledged writes that this node has"))
             report_fail(cluster->report, RULE_DURABLE, "%s: %s", path, line);
@@ -117,9 +125,50 @@ static void watch_node(Cluster *cluster, Node *node) {
 }
 
 void cluster_watch(Cluster *cluster) {
-    EACH_NODE(node, cluster)
-    if (node->pid)
-        watch_node(cluster, node);
+    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++)
+        if (node->pid)
+            watch_node(cluster, node);
+}
+
+void cluster_hide_store(Cluster *cluster, bool absent) {
+    if (absent == cluster->store_is_absent)
+        return;
+    report_note(cluster->report, "the store is %s", absent ? "absent" : "back");
+    AUTO_FREE char *away = xformat("%s.away", cluster->store);
+    report_need(cluster->report, (absent ? rename(cluster->store, away) : rename(away, cluster->store)) == 0,
+                "moving the store");
+    cluster->store_is_absent = absent;
+    cluster->report->counts[COUNT_STORE_ABSENCES] += absent;
+}
+
+static Names command_line(Cluster *cluster, const Node *node) {
+    Names words = {0};
+    VEC_PUSH(words, xstrdup(cluster->nrtd));
+    VEC_PUSH(words, xstrdup(node->founds ? "primary" : "replica"));
+    VEC_PUSH(words, xformat("--data=%s", node->folder));
+    VEC_PUSH(words, xformat("--http=127.0.0.1:%u", node->http.number));
+    VEC_PUSH(words, xformat("--listen=127.0.0.1:%u", node->listen.number));
+    VEC_PUSH(words, xformat("--advertise=127.0.0.1:%u", node->proxy.number));
+    VEC_PUSH(words, xformat("--remote=file://%s", cluster->store));
+    VEC_PUSH(words, xstrdup("--remote-grace=1s"));
+    VEC_PUSH(words, xformat("--repository-root=%s/repositories", cluster->report->folder));
+    /* The nodes differ, so that compressed frames, spills and longer steps are met as well. */
+    VEC_PUSH(words, xformat("--compress=%s", node->number % 3 == 1 ? "always" : "auto"));
+    VEC_PUSH(words, xformat("--index-memory=%s", node->number % 3 == 2 ? "1mb" : "96mb"));
+    VEC_PUSH(words, xformat("--refresh-budget=%s", node->number % 3 == 0 ? "256kb" : "16kb"));
+    bool outside = node == cluster_outsider(cluster);
+    if (outside && node->founds)
+        VEC_PUSH(words, xstrdup("--recover"));
+    if (!outside && !node->founds) {
+        AUTO_BUFFER seeds = {0};
+        for (unsigned i = 0; i < cluster->founders; i++)
+            buffer_printf(&seeds, "%s127.0.0.1:%u", i ? "," : "--primary=", cluster->nodes[i].proxy.number);
+        VEC_PUSH(words, xstrdup(buffer_text(&seeds)));
+    }
+    if (node->search_only)
+        VEC_PUSH(words, xstrdup("--search-only"));
+    VEC_PUSH(words, NULL);
+    return words;
 }
 
 void node_start(Cluster *cluster, Node *node) {
@@ -130,28 +179,10 @@ void node_start(Cluster *cluster, Node *node) {
         rename(node->log, older);
     }
     node->scanned = size_of_file(node->log);
-    AUTO_BUFFER seeds = {0};
-    for (unsigned i = 0; i < cluster->founders; i++)
-        buffer_printf(&seeds, "%s127.0.0.1:%u", i ? "," : "--primary=", cluster->nodes[i].proxy.number);
-    AUTO_FREE char *http = xformat("--http=127.0.0.1:%u", node->http.number);
-    AUTO_FREE char *listen = xformat("--listen=127.0.0.1:%u", node->listen.number);
-    AUTO_FREE char *advertise = xformat("--advertise=127.0.0.1:%u", node->proxy.number);
-    /* The nodes differ, so that compressed frames and spills are met as well. */
-    const char *arguments[] = {cluster->nrtd,
-                               node->founds ? "primary" : "replica",
-                               "--data",
-                               node->folder,
-                               http,
-                               listen,
-                               advertise,
-                               node->number % 3 == 1 ? "--compress=always" : "--compress=auto",
-                               node->number % 3 == 2 ? "--index-memory=1mb" : "--index-memory=96mb",
-                               node->founds ? NULL : buffer_text(&seeds),
-                               node->search_only ? "--search-only" : NULL,
-                               NULL};
+    AUTO_NAMES words = command_line(cluster, node);
     node->started = now_ms();
     node->life++;
-    node->pid = cluster_spawn(cluster, arguments, node->log);
+    node->pid = cluster_spawn(cluster, (const char *const *)words.items, node->log);
     report_note(cluster->report, "start n%u", node->number);
 }
 
@@ -184,7 +215,8 @@ void node_end(Cluster *cluster, Node *node, int how) {
     node->pid = 0;
     node->paused = false;
     node->life++;
-    cluster->report->counts[how == SIGTERM ? COUNT_STOPS : how == SIGSEGV ? COUNT_SEGFAULTS : COUNT_KILLS]++;
+    Count count = how == SIGTERM ? COUNT_STOPS : how == SIGSEGV ? COUNT_SEGFAULTS : COUNT_KILLS;
+    cluster->report->counts[node == cluster_outsider(cluster) ? COUNT_OUTSIDER_ENDS : count]++;
 }
 
 void node_pause(Cluster *cluster, Node *node) {

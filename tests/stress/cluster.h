@@ -9,7 +9,7 @@
 
 enum {
     FOUNDERS_MAX = 7,
-    NODES_MAX = FOUNDERS_MAX + 2,
+    NODES_MAX = FOUNDERS_MAX + 3,
 };
 
 /* It stays bound, so that nobody else is given it while a node is down. */
@@ -32,18 +32,25 @@ typedef struct {
     uint64_t scanned; /* of its log */
 } Node;
 
-/* After the founders come two nodes that are added and removed: a member, and a search-only replica. */
+/* After the founders come two nodes that are added and removed: a member, and a search-only replica.
+ * Beyond `count` is the outsider, which knows only the remote store. */
 typedef struct {
     Report *report;
     const char *nrtd, *nrtctl;
     unsigned founders, count;
     Node nodes[NODES_MAX];
+    char *store; /* the remote store's folder */
+    bool store_is_absent;
 } Cluster;
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a declarator
 #define EACH_NODE(node, cluster)                                                                             \
     for (Node *node = (cluster)->nodes; node < (cluster)->nodes + (cluster)->count; node++)
 // NOLINTEND(bugprone-macro-parentheses)
+
+static inline Node *cluster_outsider(Cluster *cluster) {
+    return &cluster->nodes[cluster->count];
+}
 
 void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders);
 void cluster_close(Cluster *cluster);
@@ -54,6 +61,8 @@ pid_t cluster_spawn(Cluster *cluster, const char *const *arguments, const char *
 /* Fails the run if the file tells of a sanitizer's finding, a failed assertion or lost writes after `offset`.
  * Returns how far it has read. */
 uint64_t cluster_scan(Cluster *cluster, const char *path, uint64_t offset, bool sent_segfault);
+/* Moves the store's folder away, or back. */
+void cluster_hide_store(Cluster *cluster, bool absent);
 
 static inline bool node_runs(const Node *node) {
     return node->pid && !node->paused;

@@ -100,13 +100,18 @@ static void await_mending(Operator *op, Wounds *wounds) {
     VEC_FREE(*wounds);
 }
 
+static void expect_damage(World *world) {
+    world->damaged = true;
+    lineage_note_damage(world->feed);
+}
+
 void damage_stopped_node(Operator *op) {
     Node *node = dice_one_in(&op->dice, 3) ? world_primary(op->world) : operator_pick(op, false);
     Wounds wounds = {0};
     /* So that the files which it will open are the ones in use. */
     if (dice_one_in(&op->dice, 2))
         operator_insist(op, "POST /_flush", NULL);
-    op->world->damaged = true;
+    expect_damage(op->world);
     fault_crash(op, node);
     unsigned targets = 1 + dice_below(&op->dice, 7);
     if (targets & 1 || dice_one_in(&op->dice, 2))
@@ -132,7 +137,7 @@ void damage_stopped_node(Operator *op) {
  * are where no search looks, and the scrub, a merge or a copy has to find them. */
 void damage_running_node(Operator *op) {
     Wounds wounds = {0};
-    op->world->damaged = true;
+    expect_damage(op->world);
     flip_in_segments(op, operator_pick(op, false), IN_LAST_PAGE_CHECKSUM, &wounds);
     await_mending(op, &wounds);
 }

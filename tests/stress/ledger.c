@@ -1,9 +1,9 @@
 #include "stress/ledger.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 
 #include "stress/dice.h"
+#include "stress/lock.h"
 
 /* No index lives long enough to use so many. */
 #define SEQ_NO_MAX 4000000
@@ -39,14 +39,6 @@ struct Ledger {
         uint64_t reach;
     } shown[NODES_MAX];
 };
-
-static void unlock(Ledger **ledger) {
-    pthread_mutex_unlock(&(*ledger)->lock);
-}
-/* Holds the lock to the end of the scope. */
-#define LOCK(ledger)                                                                                         \
-    pthread_mutex_lock(&(ledger)->lock);                                                                     \
-    __attribute__((cleanup(unlock))) UNUSED Ledger *locked_ = (ledger)
 
 Ledger *ledger_new(Report *report, const char *name) {
     Ledger *ledger = NEW(Ledger);

@@ -35,6 +35,7 @@ typedef struct {
     const Node *node;
     unsigned life;
     Fact documents[IDS];
+    bool absent; /* the node has no such index */
 } Listing;
 
 typedef struct Ledger Ledger;

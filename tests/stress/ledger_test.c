@@ -1,8 +1,7 @@
 #include <criterion/criterion.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "stress/ledger.h"
+#include "stress/verdict.h"
 
 static const Node node = {.number = 1};
 
@@ -25,29 +24,19 @@ static void list(const Scene *scene, Fact first, Fact second, Floor floor) {
     ledger_check_listing(scene->ledger, &listing, &floor, 1);
 }
 
-/* A verdict ends the process, so the scene plays in a child. `verdict` is NULL if it must pass. */
-static void expect(void (*play)(const Scene *scene), const char *verdict) {
-    int ends[2];
-    cr_assert_eq(pipe(ends), 0);
-    pid_t child = fork();
-    if (child == 0) {
-        dup2(ends[1], STDOUT_FILENO);
-        Report report = {.folder = "none"};
-        Scene scene = {ledger_new(&report, "docs")};
-        scene.old = acknowledge(scene.ledger, OP_INDEX, 0, 0, 1);
-        scene.new = acknowledge(scene.ledger, OP_INDEX, 0, 1, 2);
-        scene.other = acknowledge(scene.ledger, OP_INDEX, 1, 2, 1);
-        play(&scene);
-        ledger_check_histories(scene.ledger);
-        _exit(0);
-    }
-    close(ends[1]);
-    int status = 0;
-    cr_assert_eq(waitpid(child, &status, 0), child);
-    char output[8192] = {0};
-    cr_assert_geq(read(ends[0], output, sizeof output - 1), 0);
-    close(ends[0]);
-    cr_assert(verdict ? WEXITSTATUS(status) == 1 && strstr(output, verdict) : status == 0, "%s", output);
+typedef void Play(const Scene *scene);
+
+static void stage(Report *report, void *context) {
+    Scene scene = {ledger_new(report, "docs")};
+    scene.old = acknowledge(scene.ledger, OP_INDEX, 0, 0, 1);
+    scene.new = acknowledge(scene.ledger, OP_INDEX, 0, 1, 2);
+    scene.other = acknowledge(scene.ledger, OP_INDEX, 1, 2, 1);
+    (*(Play **)context)(&scene);
+    ledger_check_histories(scene.ledger);
+}
+
+static void expect(Play *play, const char *verdict) {
+    expect_verdict(stage, (void *)&play, verdict);
 }
 
 static void lag_then_catch_up(const Scene *scene) {

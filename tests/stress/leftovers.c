@@ -1,11 +1,15 @@
 #include "stress/leftovers.h"
 
+#include "proto/storage.pb-c.h"
+#include "store/state_file.h"
 #include "stress/files.h"
 
 enum {
     /* The generation being written, and the one before while it is being let go of. */
     LOG_FILES_MAX = 2,
-    FLUSH_EVERY_MS = 2000,
+    /* A merge may end after a flush, and call for another. */
+    FIRST_PAUSE_MS = 250,
+    LAST_PAUSE_MS = 2000,
 };
 
 static size_t count_descriptors(Operator *op, const Node *node) {
@@ -65,23 +69,67 @@ static void find_handles(Operator *op, const Node *node, size_t descriptors, Buf
             buffer_printf(found, "\n  n%u maps %s", node->number, strchr(line, '/'));
 }
 
-/* An old commit would name stale files, so each node's must be as new as the primary's. */
+/* NULL if there is none to read. */
+static const Pb__Commit *read_commit(const Node *node, Arena *arena) {
+    AUTO_FREE char *path = xformat("%s/commit", node->folder);
+    AUTO_BUFFER content = {0};
+    read_file(path, 0, &content);
+    void *commit = NULL;
+    bool flawed = false;
+    error_free(state_file_decode(buffer_slice(&content), path, "CMIT", &pb__commit__descriptor, arena,
+                                 &commit, &flawed));
+    return commit;
+}
+
+/* Returns how many checkpoints the commit retains of the index. */
+static size_t pack_history(const Pb__Commit *commit, uint64_t index_id, Buffer *out) {
+    size_t count = 0;
+    for (size_t i = 0; i < commit->n_retained; i++) {
+        if (commit->retained[i]->checkpoint->index_id != index_id)
+            continue;
+        message_pack(commit->retained[i], out);
+        count++;
+    }
+    return count;
+}
+
+/* An old commit would name stale files, so each node's must be as new as the primary's. Beyond that, a node
+ * may hold a history of its own, within the bounds, of the indices that still exist. */
 static void find_stale(Operator *op, const Node *node, Buffer *found) {
-    AUTO_FREE char *ours = xformat("%s/segments", node->folder);
-    AUTO_FREE char *theirs = xformat("%s/segments", world_primary(op->world)->folder);
-    AUTO_NAMES own = list_folder(ours);
-    AUTO_NAMES current = list_folder(theirs);
+    AUTO_ARENA arena = {0};
+    const Pb__Commit *ours = read_commit(node, &arena),
+                     *theirs = read_commit(world_primary(op->world), &arena);
+    if (!ours || !theirs) {
+        buffer_printf(found, "\n  n%u or the primary has no sound commit", node->number);
+        return;
+    }
+    AUTO_BUFFER allowed = {0};
+    for (size_t i = 0; i < theirs->n_checkpoints; i++) {
+        const Pb__SegmentInfos *current = theirs->checkpoints[i];
+        message_pack(current, &allowed);
+        /* The state that a rollback left does not count. */
+        size_t retained = pack_history(ours, current->index_id, &allowed);
+        if (retained > HISTORY_COUNT + 1)
+            buffer_printf(found, "\n  n%u retains %zu checkpoints of %s", node->number, retained,
+                          current->index_name);
+    }
+    AUTO_FREE char *folder = xformat("%s/segments", node->folder);
+    AUTO_NAMES own = list_folder(folder);
     VEC_EACH (name, own)
-        if (!names_hold(&current, *name))
-            buffer_printf(found, "\n  n%u has segments/%s, which the primary has not", node->number, *name);
+        if (!bytes_hold(&allowed, *name))
+            buffer_printf(found,
+                          "\n  n%u has segments/%s, which neither the primary nor its own history needs",
+                          node->number, *name);
 }
 
 void leftovers_check(Operator *op, size_t descriptors) {
     report_note(op->report, "LEFTOVERS");
-    for (int64_t deadline = now_ms() + PATIENCE_MS, next_flush = 0;; operator_wait(op, 100)) {
+    int64_t pause = FIRST_PAUSE_MS, next_flush = 0;
+    for (int64_t deadline = now_ms() + PATIENCE_MS;; operator_wait(op, 50)) {
         if (now_ms() >= next_flush) {
             operator_insist(op, "POST /_flush", NULL);
-            next_flush = now_ms() + FLUSH_EVERY_MS;
+            next_flush = now_ms() + pause;
+            pause = MIN(2 * pause, LAST_PAUSE_MS);
         }
         AUTO_BUFFER found = {0};
         EACH_NODE(node, op->cluster) {

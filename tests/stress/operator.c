@@ -181,6 +181,7 @@ static Survey survey(Operator *op) {
 void operator_settle(Operator *op) {
     report_note(op->report, "heal");
     proxy_heal(op->world->proxy);
+    cluster_hide_store(op->cluster, false);
     EACH_NODE(node, op->cluster) {
         node_resume(op->cluster, node);
         if (node->wanted)

@@ -56,22 +56,30 @@ static void take_hits(Client *client, const json_t *reply, bool with_ballast, Li
                     listing->node->number, json_array_size(list));
 }
 
-bool read_listing(Client *client, const Node *node, unsigned life, Ledger *ledger, Floor floor) {
+bool read_hits(Client *client, const char *index, Listing *listing) {
+    const Node *node = listing->node;
     bool with_ballast = dice_one_in(&client->dice, 4) || client->world->damaged;
-    Floor floors[] = {{ledger_node_reach(ledger, node, life), RULE_FORWARD}, floor};
     AUTO_REPLY reply =
-        client_call(client, node, NULL, "GET /%s/_search?size=%u&version&seq_no_primary_term%s",
-                    ledger_name(ledger), 2 * IDS, with_ballast ? "" : "&_source_excludes=ballast");
-    if (reply.status != 200 && !lacks_index(&reply)) {
+        client_call(client, node, NULL, "GET /%s/_search?size=%u&version&seq_no_primary_term%s", index,
+                    2 * IDS, with_ballast ? "" : "&_source_excludes=ballast");
+    listing->absent = lacks_index(&reply);
+    if (reply.status != 200 && !listing->absent) {
         client_failure(client, node, reply.status, reply.json);
         return false;
     }
-    bool same_life = node->life == life;
-    Listing listing = {node, same_life ? life : 0};
-    take_hits(client, reply.json, with_ballast, &listing);
-    ledger_check_listing(ledger, &listing, floors, same_life ? COUNT_OF(floors) : 0);
+    listing->life = node->life == listing->life ? listing->life : 0;
+    take_hits(client, reply.json, with_ballast, listing);
+    return true;
+}
+
+bool read_listing(Client *client, const Node *node, unsigned life, Ledger *ledger, Floor floor) {
+    Floor floors[] = {{ledger_node_reach(ledger, node, life), RULE_FORWARD}, floor};
+    Listing listing = {node, life};
+    if (!read_hits(client, ledger_name(ledger), &listing))
+        return false;
+    ledger_check_listing(ledger, &listing, floors, listing.life ? COUNT_OF(floors) : 0);
     client->report->counts[COUNT_SEARCHES]++;
-    return same_life;
+    return listing.life;
 }
 
 /* The answer and its checkpoint, or NULL if that changed meanwhile. */
@@ -95,26 +103,41 @@ static json_t *answer_of(Client *client, const Node *node, const char *index, co
                      reply.json);
 }
 
-unsigned compare_answers(Client *client, const Ledger *ledger, const char *query) {
-    AUTO(json_t) *answers = json_array();
-    unsigned compared = 0;
-    EACH_NODE(node, &client->world->cluster) {
-        json_t *answer = answer_of(client, node, ledger_name(ledger), query), *other;
-        size_t i;
-        json_array_foreach (answers, i, other) {
-            if (!json_equal(json_object_get(answer, "checkpoint"), json_object_get(other, "checkpoint")))
-                continue;
-            if (!json_equal(json_object_get(answer, "reply"), json_object_get(other, "reply")))
-                report_fail(client->report, RULE_ONE_ANSWER, "%s gets\n%s\nand\n%s", query,
-                            json_dumps(other, JSON_COMPACT), json_dumps(answer, JSON_COMPACT));
-            compared++;
-            break;
-        }
-        if (answer)
-            json_array_append_new(answers, answer);
+/* Adds the node's answer to the others. Returns whether it could be held against one of them. */
+static bool compare_answer(Client *client, const Node *node, const char *index, const char *query,
+                           json_t *answers) {
+    AUTO(json_t) *answer = answer_of(client, node, index, query);
+    size_t i;
+    const json_t *other;
+    json_array_foreach (answers, i, other) {
+        if (!json_equal(json_object_get(answer, "checkpoint"), json_object_get(other, "checkpoint")))
+            continue;
+        if (!json_equal(json_object_get(answer, "reply"), json_object_get(other, "reply")))
+            report_fail(client->report, RULE_ONE_ANSWER, "%s gets\n%s\nand\n%s", query,
+                        json_dumps(other, JSON_COMPACT), json_dumps(answer, JSON_COMPACT));
+        client->report->counts[COUNT_COMPARISONS]++;
+        return true;
     }
-    client->report->counts[COUNT_COMPARISONS] += compared;
-    return compared;
+    if (answer)
+        json_array_append(answers, answer);
+    return false;
+}
+
+bool all_answer_alike(Client *client, const char *index, const char *query) {
+    AUTO(json_t) *answers = json_array();
+    unsigned nodes = 0, compared = 0;
+    EACH_NODE(node, &client->world->cluster) {
+        nodes += node->wanted;
+        compared += compare_answer(client, node, index, query, answers);
+    }
+    return compared == nodes - 1;
+}
+
+bool two_answer_alike(Client *client, const Node *one, const Node *other, const char *index,
+                      const char *query) {
+    AUTO(json_t) *answers = json_array();
+    compare_answer(client, one, index, query, answers);
+    return compare_answer(client, other, index, query, answers);
 }
 
 /* A node that calls itself green has caught up with what was refreshed before it started. */
@@ -132,7 +155,7 @@ void step_search(Client *client) {
     Ledger *ledger = client_ledger(client);
     if (dice_one_in(&client->dice, 3)) {
         AUTO_FREE char *query = document_query(&client->dice);
-        compare_answers(client, ledger, query);
+        all_answer_alike(client, ledger_name(ledger), query);
         return;
     }
     client->home = NULL;
@@ -146,6 +169,12 @@ Witness witness_begin(World *world) {
     EACH_NODE(node, &world->cluster)
     witness.lives[node->number] = node->pid ? node->life : 0;
     return witness;
+}
+
+uint64_t witness_term(Client *client, const Witness *witness) {
+    AUTO(json_t) *status = client_status(client, witness->primary);
+    bool same_life = witness->primary->life == witness->lives[witness->primary->number];
+    return same_life && text_is(status, "role", "primary") ? number_at(status, "term") : 0;
 }
 
 /* A node that is in sync afterwards was either waited for, or has caught up since. */

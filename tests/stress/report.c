@@ -25,6 +25,8 @@ static const char *const count_names[COUNT_KINDS] = {
     [COUNT_RESETS] = "connections reset",
     [COUNT_WIRE_FLIPS] = "bits flipped on the wire",
     [COUNT_DISK_FLIPS] = "bits flipped on disk",
+    [COUNT_STORE_ABSENCES] = "absences of the store",
+    [COUNT_OUTSIDER_ENDS] = "ends of the node that has only the store",
     [COUNT_ACKNOWLEDGED] = "writes acknowledged",
     [COUNT_REFUSED] = "writes refused",
     [COUNT_UNKNOWN] = "writes of unknown outcome",
@@ -38,7 +40,23 @@ static const char *const count_names[COUNT_KINDS] = {
     [COUNT_FORCE_MERGES] = "force merges",
     [COUNT_DEFINITIONS] = "indices and mappings made under faults",
     [COUNT_DAMAGE_ERRORS] = "requests that met a damaged file",
+    [COUNT_BATCHES] = "batches that moved the cursor",
+    [COUNT_FEED_SEARCHES] = "searches of the feeder's index",
+    [COUNT_ROLLBACKS] = "rollbacks",
+    [COUNT_STORE_ROLLBACKS] = "  to a checkpoint that only the store had",
+    [COUNT_REFUSED_ROLLBACKS] = "rollbacks refused",
+    [COUNT_UNKNOWN_ROLLBACKS] = "rollbacks of unknown outcome",
+    [COUNT_SNAPSHOTS] = "snapshots",
+    [COUNT_DELETED_SNAPSHOTS] = "snapshots deleted",
+    [COUNT_RESTORES] = "restores",
+    [COUNT_REFUSED_RESTORES] = "restores refused",
+    [COUNT_UNKNOWN_RESTORES] = "restores of unknown outcome",
+    [COUNT_REPLACEMENT_CHECKS] = "in-sync nodes checked after a rollback or restore",
+    [COUNT_STEPS] = "steps of replicas through the history",
+    [COUNT_STORE_STEPS] = "steps of the replica that follows the store",
+    [COUNT_REMOVED_OBJECTS] = "unused objects seen to leave the store",
     [COUNT_AUDITS] = "audits",
+    [COUNT_STORE_AUDITS] = "audits of the replica that follows the store",
 };
 
 static const char *const rule_names[] = {
@@ -52,10 +70,15 @@ static const char *const rule_names[] = {
     [RULE_LINEARIZABLE] = "each id's history is linearizable",
     [RULE_REFUSED] = "a refused write was never logged",
     [RULE_WHOLE] = "a checkpoint has no gap",
+    [RULE_REAL_STATE] = "a search shows one state that the index really had",
+    [RULE_ROLLBACK] = "a batch, a rollback or a restore has just the effect that its reply tells",
+    [RULE_SEQUENCE] = "_seq_no never goes back",
+    [RULE_SNAPSHOT] = "a snapshot keeps one state that held while it was taken",
+    [RULE_STORE] = "a store that is up to date has every flushed document",
     [RULE_REPLIES] = "every reply is one that the API documents",
     [RULE_NO_FAULT] = "no node dies, fails an assertion or trips a sanitizer",
     [RULE_CONVERGES] = "the nodes converge once the faults stop",
-    [RULE_NO_LEFTOVERS] = "no temp file, stale file, pin or descriptor is left",
+    [RULE_NO_LEFTOVERS] = "no temp file, stale file, pin, descriptor or object is left",
     [RULE_REAL_WORK] = "a run does real work",
     [RULE_HARNESS] = "none; the harness could not go on",
 };
@@ -91,6 +114,10 @@ void report_note(Report *report, const char *format, ...) {
     strftime(stamp, sizeof stamp, "%FT%T", gmtime_r(&now.tv_sec, &parts));
     if (report->journal)
         fprintf(report->journal, "%s.%03ldZ %s\n", stamp, now.tv_nsec / 1000000, text);
+}
+
+const char *report_count_name(Count count) {
+    return count_names[count];
 }
 
 uint64_t report_crashes(const Report *report) {

@@ -23,6 +23,8 @@ typedef enum {
     COUNT_RESETS,
     COUNT_WIRE_FLIPS,
     COUNT_DISK_FLIPS,
+    COUNT_STORE_ABSENCES,
+    COUNT_OUTSIDER_ENDS,
     COUNT_ACKNOWLEDGED,
     COUNT_REFUSED,
     COUNT_UNKNOWN,
@@ -36,7 +38,23 @@ typedef enum {
     COUNT_FORCE_MERGES,
     COUNT_DEFINITIONS,
     COUNT_DAMAGE_ERRORS,
+    COUNT_BATCHES,
+    COUNT_FEED_SEARCHES,
+    COUNT_ROLLBACKS,
+    COUNT_STORE_ROLLBACKS,
+    COUNT_REFUSED_ROLLBACKS,
+    COUNT_UNKNOWN_ROLLBACKS,
+    COUNT_SNAPSHOTS,
+    COUNT_DELETED_SNAPSHOTS,
+    COUNT_RESTORES,
+    COUNT_REFUSED_RESTORES,
+    COUNT_UNKNOWN_RESTORES,
+    COUNT_REPLACEMENT_CHECKS,
+    COUNT_STEPS,
+    COUNT_STORE_STEPS,
+    COUNT_REMOVED_OBJECTS,
     COUNT_AUDITS,
+    COUNT_STORE_AUDITS,
     COUNT_KINDS,
 } Count;
 
@@ -52,6 +70,11 @@ typedef enum {
     RULE_LINEARIZABLE,
     RULE_REFUSED,
     RULE_WHOLE,
+    RULE_REAL_STATE,
+    RULE_ROLLBACK,
+    RULE_SEQUENCE,
+    RULE_SNAPSHOT,
+    RULE_STORE,
     RULE_REPLIES,
     RULE_NO_FAULT,
     RULE_CONVERGES,
@@ -73,6 +96,7 @@ void report_open(Report *report, uint64_t seed, const char *folder);
 void report_close(Report *report);
 /* A line in the journal, stamped like the nodes' logs. */
 void report_note(Report *report, const char *format, ...) PRINTF(2, 3);
+const char *report_count_name(Count count);
 uint64_t report_crashes(const Report *report);
 void report_progress(const Report *report);
 void report_counts(const Report *report);

@@ -2,9 +2,14 @@
 
 #include <signal.h>
 
+#include "stress/outsider.h"
+
 enum {
     TICK_MS = 20,
     FLIP_EVERY_MS = 350,
+    /* At most. Its follower stays as long. */
+    STORE_ABSENT_MS = 2500,
+    STORE_STAYS_MS = 8000,
 };
 
 /* Each time says when a fault ends, or is 0. */
@@ -12,6 +17,7 @@ typedef struct {
     Operator *op;
     Dice *dice;
     int64_t node_until[NODES_MAX], path_until[NODES_MAX][NODES_MAX], promote_at;
+    int64_t store_at, outsider_at; /* when each next comes or goes */
 } Storm;
 
 void fault_crash(Operator *op, Node *node) {
@@ -162,12 +168,34 @@ static void end_faults_that_are_due(Storm *storm) {
         operator_promote(op, dice_one_in(storm->dice, 2) ? NULL : operator_pick(op, true));
 }
 
+/* These keep their own time, and so take no turn from the other faults. */
+static void disturb_store(Storm *storm) {
+    Operator *op = storm->op;
+    if (is_due(&storm->store_at)) {
+        bool absent = !op->cluster->store_is_absent;
+        op->world->store_was_absent = true;
+        cluster_hide_store(op->cluster, absent);
+        storm->store_at = now_ms() + dice_below(storm->dice, absent ? STORE_ABSENT_MS : STORE_STAYS_MS);
+    }
+    if (is_due(&storm->outsider_at)) {
+        outsider_come_or_go(op);
+        storm->outsider_at = cluster_outsider(op->cluster)->pid
+                                 ? now_ms() + dice_below(storm->dice, STORE_STAYS_MS)
+                                 : a_while_from_now(storm);
+    }
+}
+
 void storm_run(Operator *op, int64_t ms, bool crashes) {
     Storm storm = {op, &op->dice};
+    storm.store_at = now_ms() + dice_below(storm.dice, STORE_STAYS_MS);
+    if (crashes)
+        storm.outsider_at =
+            cluster_outsider(op->cluster)->pid ? now_ms() + dice_below(storm.dice, STORE_STAYS_MS) : 1;
     report_note(op->report, "STORM");
     int64_t end = now_ms() + ms, next_fault = 1, next_flip = 1;
     for (; now_ms() < end; operator_wait(op, TICK_MS)) {
         end_faults_that_are_due(&storm);
+        disturb_store(&storm);
         if (is_due(&next_fault)) {
             strike(&storm, crashes);
             /* Some come in bursts, and hit a node while it recovers from the last. */

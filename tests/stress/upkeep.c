@@ -12,23 +12,16 @@ bool upkeep_succeeded(Client *client, const Node *node, const Reply *reply) {
            !json_is_false(json_object_get(reply->json, "shards_acknowledged"));
 }
 
-/* These replies name no term. So the request goes to the primary, which must be in the same term before
- * and after. Returns 0 if it is not the primary. */
-static uint64_t term_of_primary(Client *client, const Witness *witness) {
-    AUTO(json_t) *status = client_status(client, witness->primary);
-    return text_is(status, "role", "primary") ? number_at(status, "term") : 0;
-}
-
 static void refresh(Client *client, Ledger *ledger) {
     Witness witness = witness_begin(client->world);
-    uint64_t term = term_of_primary(client, &witness), reach = ledger_reach(ledger);
+    uint64_t term = witness_term(client, &witness), reach = ledger_reach(ledger);
     AUTO_REPLY reply = client_call(client, witness.primary, NULL, "POST /%s/_refresh", ledger_name(ledger));
     /* A node that forwards the request resolves the name itself, and may not have the index yet. */
     if (reply_is_error(&reply, "index_not_found_exception") ||
         !upkeep_succeeded(client, witness.primary, &reply))
         return;
     client->report->counts[COUNT_REFRESHES]++;
-    if (term && term == term_of_primary(client, &witness))
+    if (term && term == witness_term(client, &witness))
         witness_refresh(client, &witness, term, ledger, reach);
 }
 
@@ -55,7 +48,7 @@ void step_upkeep(Client *client) {
 static bool define(Client *client, const char *index, const char *route, const char *body,
                    const char *field) {
     Witness witness = witness_begin(client->world);
-    uint64_t term = term_of_primary(client, &witness);
+    uint64_t term = witness_term(client, &witness);
     AUTO_REPLY reply = client_call(client, witness.primary, body, "PUT /%s%s", index, route);
     if ((!term && reply.status == 404) || !upkeep_succeeded(client, witness.primary, &reply))
         return false;

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "stress/backups.h"
+#include "stress/feeder.h"
 #include "stress/reads.h"
 #include "stress/upkeep.h"
 #include "stress/writes.h"
@@ -13,9 +15,9 @@ typedef struct {
 
 /* Readers have threads of their own, so that they go on while the writers are stuck. */
 static const Role roles[] = {
-    {step_write, 30},  {step_write, 30},  {step_write, 30},   {step_write, 30},
-    {step_write, 30},  {step_write, 30},  {step_get, 20},     {step_get, 20},
-    {step_search, 60}, {step_search, 60}, {step_upkeep, 600}, {step_define, 2000},
+    {step_write, 30},   {step_write, 30},    {step_write, 30}, {step_write, 30},  {step_write, 30},
+    {step_write, 30},   {step_get, 20},      {step_get, 20},   {step_search, 60}, {step_search, 60},
+    {step_upkeep, 600}, {step_define, 2000}, {step_feed, 100}, {step_watch, 60},  {step_back_up, 700},
 };
 
 typedef struct {
@@ -35,7 +37,7 @@ static void *work(void *context) {
     Client *client = worker->client;
     while (!worker->workload->stopping) {
         /* Some wait long enough to hear how a node gives up, and the others move on. */
-        client->patience_ms = dice_one_in(&client->dice, 4) ? 5000 : 700;
+        client->patience_ms = dice_one_in(&client->dice, 4) ? SLOW_REQUEST_MS : 700;
         worker->role->step(client);
         int64_t until = now_ms() + dice_below(&client->dice, worker->role->rest_ms);
         for (int64_t left; !worker->workload->stopping && (left = until - now_ms()) > 0;)
