@@ -78,28 +78,23 @@ static Error *read_lender(Objects *objects, const char *name, Contents *contents
 
 /* The listing keeps a lost object from spoiling later snapshots, and tells when to stop looking. */
 static Error *borrow(Draft *draft, Objects *objects) {
-    AUTO_NAMES keys = {0};
-    AUTO_NAMES snapshots = {0};
-    TRY(repository_list_files(objects, &keys));
-    TRY(repository_list(objects, &snapshots));
-    AUTO_MAP offered = {0};
+    AUTO_INVENTORY stored = {0};
+    TRY(inventory_take(objects, &stored));
     AUTO_MAP sought = {0};
-    VEC_EACH (key, keys) {
+    VEC_EACH (key, stored.keys) {
         FileKey parts;
-        if (file_key_parse(*key, &parts) && map_get(&draft->files_by_name, slice_from_text(parts.file_name))) {
-            map_put(&offered, slice_from_text(*key), *key);
+        if (file_key_parse(*key, &parts) && map_get(&draft->files_by_name, slice_from_text(parts.file_name)))
             map_put(&sought, slice_from_text(parts.file_name), *key);
-        }
     }
     /* Most names hold a date, so the last is the likeliest to have everything. */
-    for (size_t at = snapshots.count; at-- > 0 && sought.count > 0;) {
+    for (size_t at = stored.snapshots.count; at-- > 0 && sought.count > 0;) {
         AUTO_CONTENTS contents = {0};
-        TRY(read_lender(objects, snapshots.items[at], &contents));
-        const char *lender = arena_text(&draft->arena, snapshots.items[at]);
+        TRY(read_lender(objects, stored.snapshots.items[at], &contents));
+        const char *lender = arena_text(&draft->arena, stored.snapshots.items[at]);
         VEC_EACH (each, draft->files) {
             DraftFile *file = *each;
             const char *key = file->key ? NULL : locations_find(&contents.locations, &file->file->id);
-            if (!key || !map_get(&offered, slice_from_text(key)))
+            if (!key || !map_get(&stored.by_key, slice_from_text(key)))
                 continue;
             file->key = arena_text(&draft->arena, key);
             file->lender = lender;

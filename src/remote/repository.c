@@ -31,7 +31,8 @@ static char *snapshot_name(const char *escaped) {
     AUTO_BUFFER name = {0};
     for (const char *at = escaped; *at; at++) {
         bool is_escape = at[0] == 'X' && at[1] && at[2];
-        buffer_append_u8(&name, is_escape ? strtoul((const char[]){at[1], at[2], 0}, NULL, 16) : (uint8_t)*at);
+        buffer_append_u8(&name,
+                         is_escape ? strtoul((const char[]){at[1], at[2], 0}, NULL, 16) : (uint8_t)*at);
         at += is_escape ? 2 : 0;
     }
     AUTO_FREE char *key = snapshot_key(buffer_text(&name));
@@ -157,8 +158,8 @@ Error *repository_drop(Objects *objects, const char *name) {
 }
 
 char *file_key_new(int64_t time_ms, uint64_t snapshot_id, const FileId *id) {
-    return xformat(STORED_FILES "/%0*" PRId64 "-%0*" PRIx64 "-%" PRIu64 "-%s", TIME_DIGITS, time_ms, ID_DIGITS,
-                   snapshot_id, id->length, id->name);
+    return xformat(STORED_FILES "/%0*" PRId64 "-%0*" PRIx64 "-%" PRIu64 "-%s", TIME_DIGITS, time_ms,
+                   ID_DIGITS, snapshot_id, id->length, id->name);
 }
 
 bool file_key_parse(const char *key, FileKey *parts) {
@@ -185,5 +186,28 @@ Error *repository_list_files(Objects *objects, Names *keys) {
         if (file_key_parse(key, &(FileKey){0}))
             VEC_PUSH(*keys, TAKE(key));
     }
+    return NULL;
+}
+
+void inventory_free(Inventory *inventory) {
+    names_free(&inventory->snapshots);
+    names_free(&inventory->keys);
+    map_free(&inventory->by_key);
+}
+
+/* A snapshot's files come before its metadata and go after it, so they are listed between the two looks at
+ * it. */
+Error *inventory_take(Objects *objects, Inventory *inventory) {
+    TRY(repository_list(objects, &inventory->snapshots));
+    TRY(repository_list_files(objects, &inventory->keys));
+    VEC_EACH (key, inventory->keys)
+        map_put(&inventory->by_key, slice_from_text(*key), *key);
+    return NULL;
+}
+
+Error *inventory_check(const Inventory *inventory, const Contents *contents) {
+    VEC_EACH (location, contents->locations.all)
+        if (!map_get(&inventory->by_key, slice_from_text((*location)->key)))
+            return error_new(ERROR_DAMAGED, "the repository lacks its object %s", (*location)->key);
     return NULL;
 }

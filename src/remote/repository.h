@@ -50,3 +50,14 @@ typedef struct {
 bool file_key_parse(const char *key, FileKey *parts);
 /* Adds the keys of the uploaded files. Objects that no snapshot can have written are left out. */
 MUST_USE Error *repository_list_files(Objects *objects, Names *keys);
+
+/* What a repository lists. Starts zeroed. */
+typedef struct {
+    Names snapshots, keys;
+    Map by_key;
+} Inventory;
+void inventory_free(Inventory *inventory);
+#define AUTO_INVENTORY __attribute__((cleanup(inventory_free))) Inventory
+MUST_USE Error *inventory_take(Objects *objects, Inventory *inventory);
+/* For one of its snapshots, read afterwards: ERROR_DAMAGED if an object that it names is not there. */
+MUST_USE Error *inventory_check(const Inventory *inventory, const Contents *contents);

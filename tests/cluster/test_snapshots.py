@@ -162,9 +162,20 @@ def test_on_s3_a_slow_snapshot_shows_its_progress_holds_up_nothing_and_can_be_ab
     assert_fails(primary.request("PUT", "/_snapshot/absent", absent), 500, "repository_verification_exception", "bucket")
     turnstile.stop_at(f"PUT /{s3.name}/{s3.prefix}files/")
     books.add(primary, 20, 1)
-    primary.call("PUT", "/_snapshot/backups/unfinished")
+    with ThreadPoolExecutor() as pool:
+        handed_over = pool.submit(take, replica, "handed-over")
+        turnstile.wait()
+        cluster.promote(primary, replica, to=replica)
+        turnstile.stop_at(None)
+        assert handed_over.result()["state"] == "SUCCESS"
+    restore(primary, "handed-over", to="copy")
+    assert primary.count("copy") == 11
+
+    turnstile.stop_at(f"PUT /{s3.name}/{s3.prefix}files/")
+    books.add(replica, 21, 1)
+    replica.call("PUT", "/_snapshot/backups/unfinished")
     turnstile.wait()
-    primary.terminate()
+    replica.terminate()
 
 
 def test_nrtctl_registers_takes_lists_restores_and_deletes(cluster):

@@ -85,8 +85,8 @@ def schedule(node, index="docs", **settings):
 
 def test_a_schedule_expires_only_its_own_snapshots_and_never_the_last(cluster):
     def own():
-        return [each["snapshot"] for each in listed(node, "scheduled-docs-*,-*-manual") if each["indices"] == ["docs"]
-                and each["state"] == "SUCCESS"]
+        """Also one that is under way."""
+        return [each["snapshot"] for each in listed(node, "*,-*-manual") if each["indices"] == ["docs"]]
 
     (node,) = snapshots.start(cluster)
     for index in "docs", "docs-2":
@@ -96,15 +96,36 @@ def test_a_schedule_expires_only_its_own_snapshots_and_never_the_last(cluster):
     schedule(node, repository="backups", interval="100ms", max_count=2)
     seen = set()
     wait_for(lambda: seen.update(own()) or len(seen) >= 4, "four scheduled snapshots")
-    assert len(own()) <= 3
     node.bulk("docs", numbered(3, 5))
-    later = max(seen | set(own()) | set(names(node, "_current")))
-    wait_for(lambda: min(own()) > later, "the old ones to expire")
+    newest = max(own())
+    wait_for(lambda: len(found := own()) == 2 and min(found) > newest, "the old ones to expire")
     schedule(node, interval="1h", max_age="1ms")
-    (last,) = wait_for(lambda: not names(node, "_current") and len(found := own()) == 1 and found, "all but one to go")
-    assert len(names(node)) == 3
+    wait_for(lambda: len(own()) == 1, "all but one to go")
+    wait_for(lambda: len(names(node)) == 3, "the manual one and the other index's to be left with it")
+    (last,) = own()
     restore(node, last, to="copy", ignore_index_settings=["index.snapshot.*"])
     assert sources_of(node, "copy") == numbered(0, 5)
+
+
+def test_a_damaged_snapshot_does_not_push_out_the_last_whole_one(cluster):
+    def taken(count):
+        return wait_for(lambda: [each["state"] for each in listed(node)].count("SUCCESS") >= count and names(node))
+
+    (node,) = snapshots.start(cluster)
+    books.create(node, "docs")
+    schedule(node, repository="backups", interval="1h")
+    (whole,) = taken(1)
+    node.bulk("docs", numbered(0, 3))
+    schedule(node, interval="100ms")
+    taken(2)
+    schedule(node, repository=None, interval="1h", max_count=1)
+    take(node, "after-any-under-way")
+    for path in snapshots.stored_files(cluster):
+        path.unlink()
+    before = listed(node)
+    assert [each["snapshot"] for each in before if each["state"] == "SUCCESS"] == [whole]
+    schedule(node, repository="backups")
+    holds_for(lambda: listed(node) == before, "nothing expires", 0.3)
 
 
 def test_a_schedule_goes_on_from_the_last_snapshot_after_a_failover_and_its_failures_show(cluster):

@@ -2,7 +2,7 @@
 
 import os
 
-from support import books, snapshots, wait_for
+from support import books, snapshots
 from support.disks import SmallDisk
 from support.failover import wait_green, wait_health
 from support.folders import flip_bit
@@ -75,6 +75,7 @@ def test_bad_requests_are_refused_by_name_and_change_nothing(cluster):
         ("PUT backups/a%00b", None, *BAD_ARGUMENT, "NUL"),
         ("PUT backups/t", {"indices": "books,absent"}, *NO_INDEX, "[absent]"),
         ("PUT backups/t", {"indices": [1]}, *BAD_ARGUMENT, "[indices] must be"),
+        ("PUT backups/t", {"indices": ["books"] * 2001}, *BAD_ARGUMENT, "2000 names"),
         ("PUT backups/t", {"feature_states": []}, *BAD_ARGUMENT, "[feature_states]"),
         ("PUT backups/t", {"partial": True}, *BAD_ARGUMENT, "[partial]"),
         ("PUT backups/t", {"metadata": {"a": "b" * 1024}}, 400, "action_request_validation_exception", "metadata"),
@@ -114,6 +115,7 @@ def test_damage_in_a_repository_is_named_and_harms_no_node(cluster):
     snapshots.register(node)
     assert_fails(try_restore(node, "first"), *NOT_RESTORED, damaged.name)
     damaged.unlink()
+    assert damaged.name in snapshots.wait_for_state(node, "first", "FAILED")["reason"]
     assert try_restore(node, "first", wait=False).json == {"accepted": True}
     wait_health(node, "yellow", "has failed")
     (failed,) = node.call("GET", "/_snapshot/_status")["restores"]
@@ -162,4 +164,4 @@ def test_a_full_or_absent_repository_fails_the_snapshot_and_nothing_else(cluster
         node.call("DELETE", "/_snapshot/backups/large")
         restore(node, "small", to="copy")
         assert names(node) == ["small"] and (node.count("copy"), node.count("books")) == (1, 2)
-        wait_for(lambda: node.status()["health"] == "green")
+        wait_green(node)

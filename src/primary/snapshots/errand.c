@@ -17,14 +17,14 @@ Errand *errand_new(Primary *primary, const ErrandType *type, json_t *order, Requ
         json_object_set_new(order, "body", json_object());
     Errand *errand = xcalloc(1, type->size);
     *errand = (Errand){type,
-                             primary,
-                             request,
-                             order,
-                             json_object_get(order, "body"),
-                             field_text(order, "repository"),
-                             field_text(order, "snapshot"),
-                             MAX(primary->runtime->wall(primary->runtime), 0),
-                             .next = type->begin};
+                       primary,
+                       request,
+                       order,
+                       json_object_get(order, "body"),
+                       field_text(order, "repository"),
+                       field_text(order, "snapshot"),
+                       MAX(primary->runtime->wall(primary->runtime), 0),
+                       .next = type->begin};
     VEC_PUSH(primary->snapshots->errands, errand);
     return errand;
 }
@@ -95,8 +95,8 @@ Request *errand_ask(Errand *errand, RequestKind kind, const char *index) {
     request->done = on_answer;
     request->context = errand;
     VEC_PUSH(errand->asked, request);
-    errand->unanswered++;
-    store_wake(errand->primary->store);
+    if (errand->unanswered++ == 0)
+        store_wake(errand->primary->store);
     return request;
 }
 
@@ -159,8 +159,8 @@ static void end(Errand *errand, Error *error) {
     error = errand_explain(errand, error);
     if (errand->request && !error)
         buffer_append_slice(&errand->request->reply, errand->reply.length
-                                                            ? buffer_slice(&errand->reply)
-                                                            : slice_from_text("{\"acknowledged\":true}"));
+                                                         ? buffer_slice(&errand->reply)
+                                                         : slice_from_text("{\"acknowledged\":true}"));
     if (errand->request)
         request_finish(TAKE(errand->request), error);
     else
@@ -205,7 +205,8 @@ void snapshots_step(Primary *primary) {
 
 static Error *admit(Primary *primary, Request *request) {
     if (request->body.length > ORDER_BYTES_MAX)
-        return error_new(ERROR_TOO_LARGE, "a request about snapshots may have at most %d bytes", ORDER_BYTES_MAX);
+        return error_new(ERROR_TOO_LARGE, "a request about snapshots may have at most %d bytes",
+                         ORDER_BYTES_MAX);
     AUTO(json_t) *order = NULL;
     TRY(json_read_object(request->body, &order));
     const ErrandType *type = NULL;
@@ -264,7 +265,7 @@ void snapshots_close(Primary *primary) {
 void snapshots_health(const Primary *primary, Health *health) {
     failures_health(primary, health);
     schedules_health(primary->snapshots->schedules, health);
-    EACH_ERRAND (restore, primary, RESTORE)
-        health_lower(health, HEALTH_YELLOW, "the snapshot [%s:%s] is being restored", restore->repository,
-                     restore->snapshot);
+    EACH_ERRAND(restore, primary, RESTORE)
+    health_lower(health, HEALTH_YELLOW, "the snapshot [%s:%s] is being restored", restore->repository,
+                 restore->snapshot);
 }

@@ -2,6 +2,10 @@
 #include "common/utf8.h"
 #include "primary/snapshots/internal.h"
 
+enum {
+    LIST_PARTS_MAX = 2000
+};
+
 static bool is_text(const json_t *value) {
     return json_is_string(value) && strlen(json_string_value(value)) == json_string_length(value);
 }
@@ -18,15 +22,19 @@ static json_t *as_text(json_t *value) {
 }
 
 static json_t *as_list(json_t *value) {
-    if (!json_is_array(value))
-        return as_text(value);
+    if (!json_is_array(value) && !is_text(value))
+        return NULL;
     AUTO_BUFFER list = {0};
+    buffer_append_text(&list, json_string_value(value) ?: "");
     for (size_t i = 0; i < json_array_size(value); i++) {
         if (!is_text(json_array_get(value, i)))
             return NULL;
         buffer_printf(&list, "%s%s", i ? "," : "", json_string_value(json_array_get(value, i)));
     }
-    return json_string(buffer_text(&list));
+    size_t parts = 1;
+    for (const char *at = buffer_text(&list); *at; at++)
+        parts += *at == ',';
+    return parts <= LIST_PARTS_MAX ? json_string(buffer_text(&list)) : NULL;
 }
 
 static json_t *as_object(json_t *value) {
@@ -39,7 +47,7 @@ static const struct {
 } KINDS[] = {
     [HOLDS_FLAG] = {as_flag, "true or false"},
     [HOLDS_TEXT] = {as_text, "a string without NUL characters"},
-    [HOLDS_LIST] = {as_list, "a string or an array of strings, without NUL characters"},
+    [HOLDS_LIST] = {as_list, "a string or an array of strings, with at most 2000 names and no NUL"},
     [HOLDS_OBJECT] = {as_object, "an object"},
 };
 

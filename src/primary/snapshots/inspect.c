@@ -55,13 +55,16 @@ static Error *reply(Inspection *inspection) {
     return NULL;
 }
 
-/* One whose metadata is damaged is listed as failed, so that it can be found and deleted. */
-static Error *add_stored(Inspection *inspection, char *name) {
+/* One that is damaged is listed as failed, so that it can be found and deleted. */
+static Error *add_stored(Inspection *inspection, const Inventory *stored, char *name) {
     const Errand *errand = &inspection->errand;
     AUTO_CONTENTS contents = {0};
     AUTO(Error) *error = repository_read(errand->objects, name, &contents);
-    if (!error)
-        return add(inspection, &(Account){contents.summary, errand->repository});
+    if (!error) {
+        error = inventory_check(stored, &contents);
+        return add(inspection,
+                   &(Account){contents.summary, errand->repository, error ? error->message : NULL});
+    }
     if (error->kind != ERROR_DAMAGED)
         return error->kind == ERROR_NO_FILE ? NULL : TAKE(error);
     Summary bare = PB__SNAPSHOT_SUMMARY__INIT;
@@ -71,11 +74,11 @@ static Error *add_stored(Inspection *inspection, char *name) {
 
 static Error *read_stored(Errand *errand) {
     Inspection *inspection = (Inspection *)errand;
-    AUTO_NAMES stored = {0};
-    TRY(repository_list(errand->objects, &stored));
-    VEC_EACH (name, stored)
+    AUTO_INVENTORY stored = {0};
+    TRY(inventory_take(errand->objects, &stored));
+    VEC_EACH (name, stored.snapshots)
         if (pattern_list_picks(errand->snapshot, *name) && !names_have(&inspection->names, *name))
-            TRY(add_stored(inspection, *name));
+            TRY(add_stored(inspection, &stored, *name));
     AUTO_FREE char *absent = pattern_list_lacks(errand->snapshot, &inspection->names);
     if (absent && !errand_flag(errand, "ignore_unavailable"))
         return snapshot_missing(errand, absent);
@@ -93,9 +96,10 @@ static bool is_wanted(const Errand *errand, const char *url, const char *snapsho
 
 static Error *add_unstored(Inspection *inspection) {
     const Errand *errand = &inspection->errand;
-    EACH_ERRAND (take, errand->primary, TAKE_SNAPSHOT) {
+    EACH_ERRAND(take, errand->primary, TAKE_SNAPSHOT) {
         AUTO_ARENA arena = {0};
-        Account account = {.repository = errand->url ? errand->repository : take->repository, .running = true};
+        Account account = {.repository = errand->url ? errand->repository : take->repository,
+                           .running = true};
         if (is_wanted(errand, take->url, take->snapshot))
             account.summary = take_summary(take, &arena, &account.sent_files, &account.sent_bytes);
         if (account.summary)
@@ -122,12 +126,13 @@ static char *list_restores(const Errand *errand) {
         if (failure->index && is_wanted(errand, failure->url, failure->summary->name))
             json_array_append_new(restores, describe_restore(failure->repository, failure->summary->name,
                                                              failure->index, failure->reason));
-    EACH_ERRAND (restore, errand->primary, RESTORE) {
+    EACH_ERRAND(restore, errand->primary, RESTORE) {
         AUTO_NAMES indices = {0};
         if (is_wanted(errand, restore->url, restore->snapshot))
             restore_list_pending(restore, &indices);
         VEC_EACH (index, indices)
-            json_array_append_new(restores, describe_restore(restore->repository, restore->snapshot, *index, NULL));
+            json_array_append_new(restores,
+                                  describe_restore(restore->repository, restore->snapshot, *index, NULL));
     }
     return json_array_size(restores) ? json_dumps(restores, JSON_COMPACT) : NULL;
 }

@@ -79,8 +79,8 @@ void schedules_free(Schedules *schedules) {
 void schedules_health(const Schedules *schedules, Health *health) {
     VEC_EACH (schedule, schedules->all)
         if ((*schedule)->error)
-            health_lower(health, HEALTH_YELLOW, "the scheduled snapshots of [%s] fail: %s", (*schedule)->index,
-                         (*schedule)->error->message);
+            health_lower(health, HEALTH_YELLOW, "the scheduled snapshots of [%s] fail: %s",
+                         (*schedule)->index, (*schedule)->error->message);
 }
 
 /* The schedule that an errand was working for, or NULL. */
@@ -122,18 +122,21 @@ static int newest_first(const void *a, const void *b) {
     return x->start_ms != y->start_ms ? (x->start_ms < y->start_ms ? 1 : -1) : strcmp(y->name, x->name);
 }
 
-static Error *find_taken(Errand *errand, const Names *names, Taken *taken, size_t *count) {
+/* A damaged one does not count, or it could push out the last that is whole. */
+static Error *find_taken(Errand *errand, const Inventory *stored, Taken *taken, size_t *count) {
     const char *index = field_text(errand->order, "index");
     AUTO_FREE char *prefix = name_prefix(index);
-    VEC_EACH (name, *names) {
+    VEC_EACH (name, stored->snapshots) {
         if (strncmp(*name, prefix, strlen(prefix)) != 0)
             continue;
         AUTO_CONTENTS contents = {0};
-        AUTO(Error) *error = repository_read(errand->objects, *name, &contents);
+        AUTO(Error) *error =
+            repository_read(errand->objects, *name, &contents) ?: inventory_check(stored, &contents);
         if (error && error->kind != ERROR_NO_FILE && error->kind != ERROR_DAMAGED)
             return TAKE(error);
         const Summary *summary = contents.summary;
-        if (!error && summary->scheduled && summary->n_indices == 1 && strcmp(summary->indices[0]->name, index) == 0)
+        if (!error && summary->scheduled && summary->n_indices == 1 &&
+            strcmp(summary->indices[0]->name, index) == 0)
             taken[(*count)++] = (Taken){summary->start_ms, *name};
     }
     qsort(taken, *count, sizeof *taken, newest_first);
@@ -148,11 +151,11 @@ static Error *expire(Errand *errand, const Names *expired) {
 
 static Error *review_repository(Errand *errand) {
     Review *review = (Review *)errand;
-    AUTO_NAMES names = {0};
-    TRY(repository_list(errand->objects, &names));
-    AUTO_FREE Taken *taken = xcalloc(names.count + 1, sizeof *taken);
+    AUTO_INVENTORY stored = {0};
+    TRY(inventory_take(errand->objects, &stored));
+    AUTO_FREE Taken *taken = xcalloc(stored.snapshots.count + 1, sizeof *taken);
     size_t count = 0;
-    TRY(find_taken(errand, &names, taken, &count));
+    TRY(find_taken(errand, &stored, taken, &count));
     review->last_ms = taken[0].start_ms;
     AUTO_NAMES expired = {0};
     for (size_t i = 1; i < count; i++) {
@@ -171,8 +174,8 @@ static Error *review_in_turn(Errand *errand) {
         errand->next = review_in_turn;
         return NULL;
     }
-    EACH_ERRAND (restore, errand->primary, RESTORE)
-        VEC_PUSH(review->in_use, xstrdup(restore->snapshot));
+    EACH_ERRAND(restore, errand->primary, RESTORE)
+    VEC_PUSH(review->in_use, xstrdup(restore->snapshot));
     return errand_run(errand, ACCESS_WRITE, review_repository, NULL);
 }
 
@@ -200,7 +203,7 @@ static void release_review(Errand *errand) {
 }
 
 static const ErrandType REVIEW = {"review",     sizeof(Review),  ERROR_REPOSITORY,
-                                     begin_review, conclude_review, release_review};
+                                  begin_review, conclude_review, release_review};
 
 static json_t *snapshot_name(const Schedule *schedule, int64_t now_ms) {
     AUTO_FREE char *prefix = name_prefix(schedule->index);
