@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support import ROOT, wait_for
+from support import ROOT, snapshots, wait_for
 from support.history import NEVER, cursor_of, retain, rollback
 from support.programs import run
 
@@ -46,10 +46,10 @@ class Library:
 
 @pytest.fixture
 def library(cluster, tmp_path):
-    return Library(cluster.add_primary(), tmp_path / "a library?.db")
+    return Library(snapshots.start(cluster)[0], tmp_path / "a library?.db")
 
 
-def test_it_sends_each_change_once_and_after_a_rollback_just_what_is_missing(library):
+def test_it_sends_each_change_once_and_after_a_rollback_or_a_restore_just_what_is_missing(library):
     assert library.feed() == 20
     entry = retain(library.node)
     library.change("INSERT INTO {} VALUES (20, 'Émile', NULL)", "UPDATE {} SET year = 1 WHERE id = 3",
@@ -58,6 +58,13 @@ def test_it_sends_each_change_once_and_after_a_rollback_just_what_is_missing(lib
     assert [library.feed(), library.feed()] == [6, 0]
     rollback(library.node, entry)
     assert not library.is_in_step() and library.feed() == 6
+
+    snapshots.take(library.node, "monday")
+    library.change("UPDATE {} SET title = 'Old' WHERE id < 2")
+    assert library.feed() == 2
+    library.node.call("DELETE", "/docs")
+    snapshots.restore(library.node, "monday")
+    assert not library.is_in_step() and library.feed() == 2
     library.node.call("DELETE", "/docs")
     assert library.feed() == 22
 
@@ -68,6 +75,8 @@ def test_a_running_feeder_outlasts_a_crash_and_notices_a_rollback(library):
         try:
             wait_for(library.is_in_step, "the first rows")
             entry = retain(node)
+            # An entry is listed while its commit is still under way.
+            node.call("POST", "/_flush")
             node.kill()
             library.change("DELETE FROM {} WHERE id < 10")
             node.start()
