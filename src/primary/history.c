@@ -29,7 +29,8 @@ static void cut_when_due(Primary *primary, const View *view) {
         (last && (checkpoint_compare(shown, last) <= 0 || !retained_differs(last, shown))) || !is_sound(view))
         return;
     /* A clock that has been set back must not stop the history. */
-    int64_t age = llabs(primary->runtime->wall(primary->runtime) - (newest ? newest->time_ms : shown->index.created_ms));
+    int64_t age = llabs(primary->runtime->wall(primary->runtime) -
+                        (newest ? newest->time_ms : shown->index.created_ms));
     if (age >= view->settings.history.interval_ms)
         history_retain(primary, view, PB__RETAINED__REASON__TIME);
     else if (checkpoint_new_bytes(last, shown) >= view->settings.history.turnover)
@@ -51,15 +52,25 @@ json_t *history_describe(const Retained *entry, bool is_current) {
     for (size_t i = 0; i < checkpoint->segment_count; i++)
         docs += checkpoint->segments[i].docs - checkpoint->segments[i].deleted;
     return json_pack("{ss sI ss sI sI so sI sb}", "id", checkpoint_id(checkpoint).text, "time_ms",
-                     (json_int_t)entry->time_ms, "reason", is_current ? "current" : reasons[entry->reason], "docs", docs,
-                     "max_seq_no", (json_int_t)checkpoint->next_seq_no - 1, "cursor",
+                     (json_int_t)entry->time_ms, "reason", is_current ? "current" : reasons[entry->reason],
+                     "docs", docs, "max_seq_no", (json_int_t)checkpoint->next_seq_no - 1, "cursor",
                      checkpoint->cursor[0] ? describe_text(checkpoint->cursor) : json_null(), "bytes",
                      (json_int_t)checkpoint_size(checkpoint), "held", entry->held);
 }
 
 json_t *history_describe_current(const Index *index) {
     Runtime *runtime = index->primary->runtime;
-    return history_describe(&(Retained){{index->latest->checkpoint}, runtime->wall(runtime), .held = true}, true);
+    return history_describe(&(Retained){{index->latest->checkpoint}, runtime->wall(runtime), .held = true},
+                            true);
+}
+
+/* Only then is it sure to outlive a crash. */
+static bool is_committed(const Store *store, const Checkpoint *checkpoint) {
+    RetainedList committed = retained_of(&store->committed.retained, checkpoint->index.id);
+    VEC_EACH (entry, committed)
+        if (checkpoint_compare(entry->hold.checkpoint, checkpoint) == 0)
+            return true;
+    return false;
 }
 
 void history_list(const Index *index, Request *request) {
@@ -67,10 +78,11 @@ void history_list(const Index *index, Request *request) {
     RetainedList own = retained_of(list, index->id);
     json_t *entries = json_array();
     VEC_EACH (entry, own)
-        json_array_append_new(entries, history_describe(entry, false));
-    request_reply(request, json_pack("{so sI so so}", "index", describe_text(index_name(index)), "retained_bytes",
-                                     (json_int_t)retained_bytes(list, index->latest), "current",
-                                     history_describe_current(index), "checkpoints", entries));
+        if (is_committed(index->primary->store, entry->hold.checkpoint))
+            json_array_append_new(entries, history_describe(entry, false));
+    request_reply(request, json_pack("{so sI so so}", "index", describe_text(index_name(index)),
+                                     "retained_bytes", (json_int_t)retained_bytes(list, index->latest),
+                                     "current", history_describe_current(index), "checkpoints", entries));
 }
 
 void history_send(Follower *follower, const Pb__ListHistory *asked) {

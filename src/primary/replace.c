@@ -66,7 +66,8 @@ static void enqueue(Primary *primary, Replace fields, const Locations *locations
         return;
     }
     replace_free(primary, replace);
-    request_finish(fields.request, error_new(ERROR_BUSY, "%d rollbacks and restores are waiting already", QUEUE_MAX));
+    request_finish(fields.request,
+                   error_new(ERROR_BUSY, "%d rollbacks and restores are waiting already", QUEUE_MAX));
 }
 
 void replace_roll_back(Primary *primary, Request *request, const Retained *entry) {
@@ -107,11 +108,13 @@ uint64_t replace_pin(const Primary *primary, Checkpoint **contents) {
 
 static Error *start(Primary *primary, Replace *replace, Index *index UNUSED) {
     Runtime *runtime = primary->runtime;
-    replace->pin = pin_new(primary->store, primary->network, "", runtime->random(runtime) | 1, contents_of(replace));
+    replace->pin =
+        pin_new(primary->store, primary->network, "", runtime->random(runtime) | 1, contents_of(replace));
     VEC_EACH (id, *pin_missing(replace->pin)) {
         const char *key = locations_find(&replace->locations, *id);
         if (!key)
-            return error_new(ERROR_NO_FILE, "the file %s is no longer to be had", (*id)->name);
+            return error_new(replace->is_rollback ? ERROR_NOT_RETAINED : ERROR_NO_FILE,
+                             "the file %s is no longer to be had", (*id)->name);
         if (!replace->downloader)
             replace->downloader = downloader_new(primary->store, replace->source);
         downloader_want(replace->downloader, *id, key);
@@ -132,7 +135,8 @@ static Error *fetch(Primary *primary, Replace *replace, Index *index UNUSED) {
     downloader_free(TAKE(replace->downloader));
     AUTO(View) *view = view_open(contents_of(replace), primary->store->files, NULL);
     TRY(error_copy(view->error));
-    replace->deadline = primary->now + (Millis)REPLICA_DEADLINE_MS * 2 + (Millis)(checkpoint_size(view->checkpoint) / COPY_RATE_MIN);
+    replace->deadline = primary->now + (Millis)REPLICA_DEADLINE_MS * 2 +
+                        (Millis)(checkpoint_size(view->checkpoint) / COPY_RATE_MIN);
     replace->stage = STAGE_PIN;
     return NULL;
 }
@@ -147,15 +151,18 @@ static bool has_copies(const Primary *primary, const Replace *replace, bool *all
         else if (follower_is_awaited(follower))
             *all = false;
     }
-    return in_sync_has_copies(primary) && membership_has_quorum(store_membership(primary->store), &holders, quorum_write);
+    return in_sync_has_copies(primary) &&
+           membership_has_quorum(store_membership(primary->store), &holders, quorum_write);
 }
 
 static Error *lacks_copies(const Primary *primary) {
-    return in_sync_has_copies(primary) ? error_new(ERROR_UNAVAILABLE, "too few replicas have copied the files in time")
-                                       : too_few_copies(primary);
+    return in_sync_has_copies(primary)
+               ? error_new(ERROR_UNAVAILABLE, "too few replicas have copied the files in time")
+               : too_few_copies(primary);
 }
 
-/* A replica that is too slow is not sent the record, and so leaves the in-sync set before that is acknowledged. */
+/* A replica that is too slow is not sent the record, and so leaves the in-sync set before that is
+ * acknowledged. */
 static Error *await_pins(Primary *primary, Replace *replace, Index *index) {
     bool all, enough = has_copies(primary, replace, &all), overdue = primary->now > replace->deadline;
     if (!enough || (!all && !overdue) || (index && !index->ready))
@@ -173,7 +180,8 @@ static Error *await_pins(Primary *primary, Replace *replace, Index *index) {
 static Error *check_patience(const Primary *primary, const Replace *replace) {
     if (primary->now <= replace->deadline)
         return NULL;
-    return error_new(ERROR_UNAVAILABLE, "nothing was rolled back: the index's present state could not be kept in time");
+    return error_new(ERROR_UNAVAILABLE,
+                     "nothing was rolled back: the index's present state could not be kept in time");
 }
 
 static Error *await_refresh(Primary *primary, Replace *replace, Index *index) {
@@ -181,7 +189,8 @@ static Error *await_refresh(Primary *primary, Replace *replace, Index *index) {
     if (!view || view->checkpoint->position < replace->frozen_at)
         return check_patience(primary, replace);
     history_retain(primary, view, PB__RETAINED__REASON__ROLLBACK);
-    Retained left = {{view->checkpoint}, primary->runtime->wall(primary->runtime), PB__RETAINED__REASON__ROLLBACK, true};
+    Retained left = {
+        {view->checkpoint}, primary->runtime->wall(primary->runtime), PB__RETAINED__REASON__ROLLBACK, true};
     replace->left = history_describe(&left, false);
     replace->commit = store_commit(primary->store);
     replace->stage = STAGE_KEEP;
@@ -192,7 +201,8 @@ static Error *await_commit(Primary *primary, Replace *replace, Index *index UNUS
     if (primary->store->commits < replace->commit)
         return check_patience(primary, replace);
     if (primary->store->commit_error)
-        return error_new(ERROR_UNAVAILABLE, "nothing was rolled back: %s", primary->store->commit_error->message);
+        return error_new(ERROR_UNAVAILABLE, "nothing was rolled back: %s",
+                         primary->store->commit_error->message);
     replace->stage = STAGE_LOG;
     return NULL;
 }
