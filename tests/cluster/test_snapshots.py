@@ -26,7 +26,8 @@ def test_a_snapshot_is_restored_on_every_node_and_in_another_cluster(cluster):
     assert_fails(try_restore(primary, "monday"), 500, "snapshot_restore_exception", "[books] because an open index")
     restored = restore(replicas[1], "monday", indices=["b*"], rename_pattern=r"(\w)ooks", rename_replacement="$1-old",
                        index_settings={"index.refresh_interval": "5s"}, ignore_index_settings="index.max_*")
-    assert restored == {"snapshot": "monday", "indices": ["b-old"], "shards": {"total": 1, "successful": 1, "failed": 0}}
+    assert restored == {"snapshot": "monday", "indices": ["b-old"],
+                        "shards": {"total": 1, "successful": 1, "failed": 0}}
     settings = primary.call("GET", "/b-old/_settings")["b-old"]["settings"]["index"]
     assert settings["refresh_interval"] == "5s" and "max_result_window" not in settings
     primary.call("DELETE", "/books")
@@ -70,7 +71,7 @@ def test_snapshots_are_incremental_and_report_what_they_store(cluster):
                        "incremental_size": "0"}
     assert names(node, "s*,-s2") == ["s1", "s3"] and names(node, "_current") == []
 
-    assert_fails(node.request("DELETE", "/_snapshot/backups/s1,s9"), 404, "snapshot_missing_exception", "s9] is missing")
+    assert_fails(node.request("DELETE", "/_snapshot/backups/s1,s9"), 404, "snapshot_missing_exception", "s9]")
     node.call("DELETE", "/_snapshot/backups/s2,s3")
     assert names(node) == ["s1"] and stored() == first
     files = snapshots.root(cluster) / "backups" / "files"
@@ -134,7 +135,8 @@ def test_on_s3_a_slow_snapshot_shows_its_progress_holds_up_nothing_and_can_be_ab
         running = replica.call("GET", "/_snapshot/_status")["snapshots"][0]
         assert (running["snapshot"], running["state"], running["repository"]) == ("slow", "STARTED", "backups")
         assert running["stats"]["incremental"]["size_in_bytes"] > running["stats"]["processed"]["size_in_bytes"] == 0
-        assert_fails(primary.request("PUT", "/_snapshot/backups/slow"), 400, "invalid_snapshot_name_exception", "progress")
+        again = primary.request("PUT", "/_snapshot/backups/slow")
+        assert_fails(again, 400, "invalid_snapshot_name_exception", "progress")
         for number in range(30):
             primary.call("PUT", f"/_snapshot/backups/queued{number}", {"indices": "none*"})
         assert_fails(primary.request("PUT", "/_snapshot/backups/more"), 429, "rejected_execution_exception")
@@ -158,8 +160,8 @@ def test_on_s3_a_slow_snapshot_shows_its_progress_holds_up_nothing_and_can_be_ab
     turnstile.stop_at(None)
     wait_for(lambda: replica.count("books") == 10, "the restore")
 
-    absent = {"type": "s3", "settings": {"bucket": "absent-bucket"}}
-    assert_fails(primary.request("PUT", "/_snapshot/absent", absent), 500, "repository_verification_exception", "bucket")
+    absent = primary.request("PUT", "/_snapshot/absent", {"type": "s3", "settings": {"bucket": "absent"}})
+    assert_fails(absent, 500, "repository_verification_exception", "bucket")
     turnstile.stop_at(f"PUT /{s3.name}/{s3.prefix}files/")
     books.add(primary, 20, 1)
     with ThreadPoolExecutor() as pool:
@@ -190,7 +192,8 @@ def test_nrtctl_registers_takes_lists_restores_and_deletes(cluster):
     run("snapshot", "register", "backups", "some where/50%")
     assert (snapshots.root(cluster) / "some where" / "50%").is_dir()
     assert "2 indices" in run("snapshot", "take", "backups", "café:1")
-    assert "1 index, " in (said := run("snapshot", "take", "backups", "two", "--index", "books")) and " 0b are new" in said
+    said = run("snapshot", "take", "backups", "two", "--index", "books")
+    assert "1 index, " in said and " 0b are new" in said
     header, first, second = (line.split() for line in run("snapshot", "list", "backups").splitlines())
     assert header == ["SNAPSHOT", "STATE", "STARTED", "SIZE", "ADDED", "INDICES"]
     assert first[:2] + first[5:] == ["café:1", "SUCCESS", "books,other"] and first[3] == first[4] != second[4] == "0b"

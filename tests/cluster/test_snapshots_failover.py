@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support import books, holds_for, snapshots, wait_for
-from support.failover import heal, hits_of, log_end, numbered, sources_of, wait_green, wait_health
+from support.failover import heal, hits_of, log_end, numbered, sources_of, wait_green, wait_health, wait_trimmed
 from support.failover_gate import FRAME, Gate
 from support.snapshots import listed, names, restore, take, try_restore
 
@@ -18,6 +18,7 @@ def test_repositories_survive_crashes_a_trimmed_log_and_failovers(cluster):
     snapshots.register(b, "forgotten")
     a.bulk("docs", numbered(0, 150, text="x" * 10000))
     books.flush(a, b, c)
+    wait_trimmed(a)
     snapshots.register(c, "only-logged")
     c.call("DELETE", "/_snapshot/forgotten")
     for node in a, b, c:

@@ -57,7 +57,8 @@ def test_bad_definitions_are_refused_by_name_and_create_nothing(cluster):
     assert_fails(node.request("PUT", "/_snapshot/last", folder("a")), *BAD_ARGUMENT, "at most 100")
     node.call("DELETE", "/_snapshot/more*")
     assert node.call("GET", "/_cat/repositories?format=json") == [{"id": "r", "type": "fs"}]
-    assert_fails(cluster.add_primary().request("PUT", "/_snapshot/r", folder("a")), *BAD_REPOSITORY, "--repository-root")
+    rootless = cluster.add_primary()
+    assert_fails(rootless.request("PUT", "/_snapshot/r", folder("a")), *BAD_REPOSITORY, "--repository-root")
 
 
 def test_bad_requests_are_refused_by_name_and_change_nothing(cluster):
