@@ -11,12 +11,13 @@ def test_with_no_lag_the_store_alone_has_every_flushed_document(cluster, store):
     books.delete(primary, range(0, 300, 7))
     books.add(primary, 301, 50, refresh=False)
     books.create(primary, "other")
-    large = {"padding": books.padding(17 << 20)}
+    size = (1 if isinstance(store, remote.Folder) else 17) << 20  # in a bucket, a multipart object
+    large = {"padding": books.padding(size)}
     primary.put("other", 1, large)
     remote.upload(primary)
     primary.refresh("books")
     contents, answers = books.contents(primary), books.answers(primary)
-    assert len(contents) == 307 and len(store.read(remote.largest_object(store))) > 16 << 20
+    assert len(contents) == 307 and len(store.read(remote.largest_object(store))) > size
     remote.destroy(primary)
 
     follower = remote.add_follower(cluster, store)
