@@ -88,15 +88,18 @@ static Error *check_alive(const Handle *handle) {
 
 /* One way, to the store or back. */
 static Error *travel(Handle *handle) {
-    const Bucket *bucket = handle->bucket;
+    Bucket *bucket = handle->bucket;
     World *world = bucket->world;
+    unsigned number = handle->machine->number;
+    if (bucket->trips_left[number] > 0 && --bucket->trips_left[number] == 0)
+        bucket->down_until[number] = world->now + 1 + world_below(world, 6000);
     bool slow = bucket->slow_until > world->now && world_chance(world, 4);
     Millis left = slow ? world_below(world, 3000) : world_chance(world, 3) ? world_below(world, 20) : 0;
     for (; left > 0; left -= CANCEL_MS) {
         machine_block(handle->machine, MIN(left, CANCEL_MS));
         TRY(check_alive(handle));
     }
-    if (bucket->down_until[handle->machine->number] > world->now ||
+    if (bucket->down_until[number] > world->now ||
         (bucket->flaky_until > world->now && world_chance(world, 6)))
         return error_new(ERROR_IO, "%s: no answer", handle->seam.url);
     return NULL;
@@ -198,6 +201,7 @@ bool bucket_is_faulty(const Bucket *bucket, const Machine *machine) {
 
 void bucket_calm(Bucket *bucket) {
     memset(bucket->down_until, 0, sizeof bucket->down_until);
+    memset(bucket->trips_left, 0, sizeof bucket->trips_left);
     bucket->full_until = bucket->flaky_until = bucket->slow_until = 0;
 }
 

@@ -18,6 +18,7 @@ struct Bucket {
     unsigned late;          /* failed puts and removals that are still to take effect */
 
     Millis down_until[MACHINES_MAX]; /* for each machine */
+    unsigned trips_left[MACHINES_MAX]; /* to the store or back, before it goes out of reach; 0 for no limit */
     Millis full_until, flaky_until, slow_until;
 };
 

@@ -233,6 +233,20 @@ static void degrade_store(World *world, Machine *machine) {
     *until[kind] = world->now + a_while(world);
 }
 
+/* The old primary keeps the store, and its successor loses it after a first look. */
+static void promote_past_store(World *world, Machine *machine) {
+    const Machine *primary = cluster_primary(world);
+    if (!primary || primary == machine || !machine->config.remote)
+        return;
+    world_trace(world, primary, "IS CUT OFF from all but the store");
+    world->counts[COUNT_PARTITIONS]++;
+    Millis until = world->now + 2000 + a_while(world);
+    for (unsigned i = 0; i < world->machine_count; i++)
+        world->cut_until[primary->number][i] = world->cut_until[i][primary->number] = until;
+    world->remote->trips_left[machine->number] = 5 + world_below(world, 4);
+    operator_promote(machine, false);
+}
+
 static void force(World *world, Machine *machine) {
     world->forced = true;
     partition(world, machine);
@@ -267,6 +281,8 @@ static Fault *const faults[] = {
     cut_off_store,
     degrade_store,
     degrade_store,
+    promote_past_store,
+    promote_past_store,
     force,
 };
 

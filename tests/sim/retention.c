@@ -13,6 +13,12 @@ typedef struct {
     uint64_t mapping;
 } Undo;
 
+/* A replacement that a node has logged, and would replay after a crash. */
+typedef struct {
+    Position position;
+    Checkpoint *contents;
+} Logged;
+
 typedef struct {
     bool begun;
     Position log_end;
@@ -22,6 +28,7 @@ typedef struct {
 
 struct Retention {
     Watch watches[MACHINES_MAX];
+    VEC(Logged) logged[MACHINES_MAX];
     VEC(Undo) undos;
 };
 
@@ -36,6 +43,9 @@ void retention_free(Retention *retention) {
 
 void retention_forget(Retention *retention, const Machine *machine) {
     retention->watches[machine->number] = (Watch){0};
+    VEC_EACH (logged, retention->logged[machine->number])
+        checkpoint_unref(logged->contents);
+    VEC_FREE(retention->logged[machine->number]);
 }
 
 static const Retained *newest_undo(const RetainedList *entries) {
@@ -46,15 +56,33 @@ static const Retained *newest_undo(const RetainedList *entries) {
     return newest;
 }
 
-static void check_logged(Retention *retention, const Machine *machine, const Replacement *replacement) {
-    const Checkpoint *contents = replacement->hold.checkpoint;
+static void check_durable(const Machine *machine, const Logged *logged) {
     AUTO_FILE_IDS ids = {0};
-    checkpoint_list_files(contents, &ids);
+    checkpoint_list_files(logged->contents, &ids);
     VEC_EACH (id, ids)
         if (!sim_disk_is_durable(machine->disk, file_path((*id)->name).text))
-            world_fail(machine->world, "a replacement's files are on disk before it is logged",
-                       "%s could lose %s, of position %" PRIu64, machine->address, (*id)->name,
-                       replacement->position);
+            world_fail(machine->world, "a replacement's files are on disk for as long as it may be replayed",
+                       "%s could lose %s, of position %" PRIu64, machine->address, (*id)->name, logged->position);
+}
+
+static void check_logged(Retention *retention, const Machine *machine) {
+    const Store *store = machine->node->store;
+    for (size_t i = retention->logged[machine->number].count; i-- > 0;) {
+        Logged *logged = &retention->logged[machine->number].items[i];
+        const View *view = snapshot_find(&store->committed, logged->contents->index.id);
+        Position covered = view ? view->checkpoint->position : store->committed.catalog->position;
+        if (logged->position > covered && logged->position <= translog_end(store->log)) {
+            check_durable(machine, logged);
+            continue;
+        }
+        checkpoint_unref(logged->contents);
+        VEC_REMOVE(retention->logged[machine->number], i, 1);
+    }
+}
+
+static void note_logged(Retention *retention, const Machine *machine, const Replacement *replacement) {
+    Checkpoint *contents = replacement->hold.checkpoint;
+    VEC_PUSH(retention->logged[machine->number], (Logged){replacement->position, checkpoint_ref(contents)});
     const Primary *primary = machine->node->primary;
     if (!primary || replacement->position < primary->label_position)
         return;
@@ -122,7 +150,8 @@ void retention_check(Retention *retention, const Machine *machine) {
     *watch = (Watch){true, translog_end(store->log), store->next_expiry, store->shown.retained.count};
     VEC_EACH (replacement, store->replacements)
         if (before.begun && replacement->position > before.log_end)
-            check_logged(retention, machine, replacement);
+            note_logged(retention, machine, replacement);
+    check_logged(retention, machine);
     bool has_expired = watch->next_expiry != before.next_expiry;
     VEC_EACH (view, store->shown.views)
         if (has_expired && !(*view)->error)
