@@ -198,10 +198,12 @@ static Machine *any_primary(World *world) {
 
 static void begin_request(World *world, void *context, uint64_t argument UNUSED) {
     Desk *desk = context;
-    if (desk->archivist->stopped)
-        return;
     Machine *machine = any_primary(world);
-    if (!machine) {
+    /* A schedule without its repository would keep the cluster yellow. */
+    bool must_register = machine && desk->ask == ask_about_snapshots && desk->archivist->stopped &&
+                         !machine->node->store->shown.catalog->repositories[0];
+    desk->archivist->registered &= !must_register;
+    if (!machine || world->lost || (desk->archivist->stopped && !must_register)) {
         world_after(world, 100, begin_request, desk, 0);
         return;
     }

@@ -14,6 +14,8 @@ typedef struct {
 
 struct Audit {
     Manifest *newest;
+    uint64_t term;   /* the highest that has had an open primary */
+    Names inherited; /* the keys that were of the newest manifest then, or have been since */
     VEC(KeptSnapshot) snapshots;
 };
 
@@ -31,11 +33,29 @@ void audit_free(Audit *audit) {
     VEC_EACH (kept, audit->snapshots)
         kept_free(kept);
     VEC_FREE(audit->snapshots);
+    names_free(&audit->inherited);
     free(audit);
 }
 
 const Manifest *audit_manifest(const World *world) {
     return world->audit->newest;
+}
+
+static void inherit_newest(Audit *audit) {
+    const Manifest *newest = audit->newest;
+    if (!newest || newest->rank.label.term >= audit->term)
+        return;
+    VEC_PUSH(audit->inherited, xformat(MANIFEST_FOLDER "/%s", rank_name(newest->rank).text));
+    VEC_EACH (location, newest->locations.all)
+        VEC_PUSH(audit->inherited, xstrdup((*location)->key));
+}
+
+void audit_note_term(Audit *audit, uint64_t term) {
+    if (term <= audit->term)
+        return;
+    audit->term = term;
+    names_free(&audit->inherited);
+    inherit_newest(audit);
 }
 
 static bool follows_model(const World *world) {
@@ -121,6 +141,7 @@ static void check_manifest(Bucket *bucket, const char *name) {
     check_moves_forward(world, audit->newest, manifest);
     manifest_free(audit->newest);
     audit->newest = TAKE(manifest);
+    inherit_newest(audit);
 }
 
 /* Returns as lacking_object does. */
@@ -164,14 +185,17 @@ static bool is_of_newest(const Manifest *newest, const char *key) {
     return names_object(&newest->locations, key);
 }
 
-void audit_removal(Bucket *bucket, const char *key) {
+void audit_removal(Bucket *bucket, const char *key, uint64_t term) {
     World *world = bucket->world;
     const Manifest *newest = world->audit->newest;
+    if (bucket == world->remote && !world->forced && term < world->audit->term &&
+        names_have(&world->audit->inherited, key))
+        world_fail(world, "a deposed primary removes nothing that its successor may build on", "%s", key);
     if (bucket == world->repository)
         check_spares_snapshots(world, key);
     else if (newest && !world->forced && is_of_newest(newest, key))
-        world_fail(world, "the newest manifest's objects exist", "%s has lost %s", rank_name(newest->rank).text,
-                   key);
+        world_fail(world, "the newest manifest's objects exist", "%s has lost %s",
+                   rank_name(newest->rank).text, key);
 }
 
 void audit_keep_snapshot(World *world, const char *name, Position began) {
@@ -184,8 +208,8 @@ void audit_keep_snapshot(World *world, const char *name, Position began) {
     VEC_EACH (checkpoint, kept.contents.checkpoints) {
         const ModelIndex *index = model_index_by_id(world->model, (*checkpoint)->index.id);
         if ((*checkpoint)->position < model_last_change(index, began))
-            world_fail(world, "a snapshot has what was acknowledged before it", "%s has [%s] at position %" PRIu64,
-                       kept.key, index->name, (*checkpoint)->position);
+            world_fail(world, "a snapshot has what was acknowledged before it",
+                       "%s has [%s] at position %" PRIu64, kept.key, index->name, (*checkpoint)->position);
     }
     VEC_PUSH(world->audit->snapshots, kept);
 }

@@ -11,10 +11,12 @@ void audit_free(Audit *audit);
 
 /* Each follows the change. */
 void audit_put(Bucket *bucket, const SimObject *object, bool overwrites);
-void audit_removal(Bucket *bucket, const char *key);
+void audit_removal(Bucket *bucket, const char *key, uint64_t term);
+/* A primary of this term is open, and may build on whatever the remote store has from now on. */
+void audit_note_term(Audit *audit, uint64_t term);
 
-/* A snapshot has been reported as taken, on a request made when the model's log ended at `began`. It must stay
- * whole until it is released. */
+/* A snapshot has been reported as taken, on a request made when the model's log ended at `began`. It must
+ * stay whole until it is released. */
 void audit_keep_snapshot(World *world, const char *name, Position began);
 void audit_release_snapshot(World *world, const char *name);
 

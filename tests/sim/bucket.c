@@ -10,6 +10,7 @@ typedef struct {
     Objects seam;
     Bucket *bucket;
     Machine *machine;
+    uint64_t term; /* its node's, when it was opened */
 } Handle;
 
 /* A put, or without bytes a removal. */
@@ -17,6 +18,7 @@ typedef struct {
     Bucket *bucket;
     SimObject object;
     const Machine *machine;
+    uint64_t term;
 } Change;
 
 bool key_is_in(const char *key, const char *folder) {
@@ -53,7 +55,8 @@ static void take_effect(Change *change) {
     size_t at = place_of(bucket, object->key);
     bool is_put = object->bytes.data;
     world_trace(bucket->world, change->machine, "%s %s", is_put ? "puts" : "removes", object->key);
-    bool is_idle = is_put ? old && slice_equal(buffer_slice(&old->bytes), buffer_slice(&object->bytes)) : !old;
+    bool is_idle =
+        is_put ? old && slice_equal(buffer_slice(&old->bytes), buffer_slice(&object->bytes)) : !old;
     if (old && !is_idle) {
         object_free(&bucket->objects.items[at]);
         VEC_REMOVE(bucket->objects, at, 1);
@@ -67,7 +70,7 @@ static void take_effect(Change *change) {
         audit_put(bucket, &items[at], old != NULL);
     } else {
         if (!is_idle)
-            audit_removal(bucket, object->key);
+            audit_removal(bucket, object->key, change->term);
         object_free(object);
     }
     free(change);
@@ -115,7 +118,7 @@ static Error *send_change(Handle *handle, const char *key, const Slice *bytes) {
     if (error && world_chance(world, 2))
         return error;
     Change *change = NEW(Change);
-    *change = (Change){bucket, {xstrdup(key)}, handle->machine};
+    *change = (Change){bucket, {xstrdup(key)}, handle->machine, handle->term};
     if (bytes) {
         buffer_reserve(&change->object.bytes, bytes->length);
         buffer_append_slice(&change->object.bytes, *bytes);
@@ -180,9 +183,17 @@ static void sim_destroy(Objects *objects) {
 Error *bucket_open(Runtime *runtime, const char *url, Objects **objects) {
     Machine *machine = OWNER_OF(runtime, Machine, runtime);
     Handle *handle = NEW(Handle);
-    *handle = (Handle){{.put = sim_put, .get = sim_get, .list = sim_list, .remove = sim_remove, .sweep = sim_sweep, .destroy = sim_destroy, .url = xstrdup(url), .refs = 1},
+    *handle = (Handle){{.put = sim_put,
+                        .get = sim_get,
+                        .list = sim_list,
+                        .remove = sim_remove,
+                        .sweep = sim_sweep,
+                        .destroy = sim_destroy,
+                        .url = xstrdup(url),
+                        .refs = 1},
                        strcmp(url, REMOTE_URL) == 0 ? machine->world->remote : machine->world->repository,
                        machine};
+    handle->term = machine->node ? machine->node->store->identity.term : 0;
     machine->open_buckets++;
     *objects = &handle->seam;
     return NULL;

@@ -5,7 +5,9 @@
 
 #include "common/json_in.h"
 #include "common/map.h"
+#include "primary/internal.h"
 #include "search/search.h"
+#include "sim/audit.h"
 #include "sim/contents.h"
 #include "sim/operator.h"
 #include "sim/retention.h"
@@ -341,6 +343,8 @@ void model_check(Model *model, Machine *machine) {
     retention_check(model->retention, machine);
     if (machine->node->primary && !model->world->forced) {
         Label label = history_last_label(&store->history);
+        if (machine->node->primary->open)
+            audit_note_term(model->world->audit, label.term);
         if (!stays_true(model, slice_of(&label.term, sizeof label.term), store->self.id))
             world_fail(model->world, "a term has one primary", "%s is the second of term %" PRIu64,
                        machine->address, label.term);
