@@ -1,5 +1,6 @@
 #include "sim/bucket.h"
 
+#include "cluster/internal.h"
 #include "sim/audit.h"
 
 enum {
