@@ -194,7 +194,7 @@ Error *bucket_open(Runtime *runtime, const char *url, Objects **objects) {
                         .refs = 1},
                        strcmp(url, REMOTE_URL) == 0 ? machine->world->remote : machine->world->repository,
                        machine};
-    handle->term = machine->node ? machine->node->store->identity.term : 0;
+    handle->term = machine->node && machine->node->store ? machine->node->store->identity.term : 0;
     machine->open_buckets++;
     *objects = &handle->seam;
     return NULL;
