@@ -73,13 +73,14 @@ static bool read_flushed(Operator *op, const Node *node, const Flushed *flushed)
 /* A merge may take the primary past the store's checkpoint, so this can take a few tries. */
 void outsider_audit(Operator *op, const Flushed *flushed) {
     Node *node = cluster_outsider(op->cluster);
-    node_start(op->cluster, node);
     size_t alike = 0;
     for (int64_t deadline = now_ms() + PATIENCE_MS; alike <= LEDGERS; operator_wait(op, 0)) {
         if (now_ms() > deadline)
             report_fail(op->report, RULE_STORE, "n%u does not reach the primary's checkpoint of %s",
                         node->number, index_name(op->world, alike));
-        await_position(op, node, flush_to_store(op));
+        uint64_t position = flush_to_store(op);
+        node_start(op->cluster, node);
+        await_position(op, node, position);
         AUTO_FREE char *query = document_query(&op->client->dice);
         if (read_flushed(op, node, flushed))
             while (alike <= LEDGERS && two_answer_alike(op->client, world_primary(op->world), node,
