@@ -7,6 +7,7 @@
 #include "primary/internal.h"
 #include "sim/audit.h"
 #include "sim/clients.h"
+#include "sim/nemesis.h"
 #include "sim/operator.h"
 
 typedef struct Desk Desk;
@@ -209,6 +210,8 @@ static void begin_request(World *world, void *context, uint64_t argument UNUSED)
     }
     *desk = (Desk){world, desk->archivist, desk->ask, NULL, machine, model_end(world->model), COUNT_KINDS};
     Request *request = desk->ask(desk);
+    if (desk->replaces != COUNT_KINDS)
+        nemesis_ambush(world);
     request->done = on_done;
     request->context = desk;
     node_submit(machine->node, request);

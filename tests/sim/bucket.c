@@ -96,7 +96,7 @@ static Error *travel(Handle *handle) {
     World *world = bucket->world;
     unsigned number = handle->machine->number;
     if (bucket->trips_left[number] > 0 && --bucket->trips_left[number] == 0)
-        bucket->down_until[number] = world->now + 1 + world_below(world, 6000);
+        bucket->down_until[number] = world->now + 2000 + world_below(world, 6000);
     bool slow = bucket->slow_until > world->now && world_chance(world, 4);
     Millis left = slow ? world_below(world, 3000) : world_chance(world, 3) ? world_below(world, 20) : 0;
     for (; left > 0; left -= CANCEL_MS) {

@@ -9,7 +9,8 @@ struct Nemesis {
     Millis pace;
     Machine *wounded; /* it has lost data, and the cluster has not been green since */
     uint64_t wounded_life;
-    bool holding_off; /* from every other fault meanwhile */
+    bool holding_off;  /* from every other fault meanwhile */
+    Millis lull_until; /* for a fault that needs time to play out */
 };
 
 static Millis a_while(World *world) {
@@ -240,7 +241,8 @@ static void promote_past_store(World *world, Machine *machine) {
         return;
     world_trace(world, primary, "IS CUT OFF from all but the store");
     world->counts[COUNT_PARTITIONS]++;
-    Millis until = world->now + 2000 + a_while(world);
+    Millis until = world->now + 4000 + a_while(world);
+    world->nemesis->lull_until = world_chance(world, 2) ? world->now + 4000 : 0;
     for (unsigned i = 0; i < world->machine_count; i++)
         world->cut_until[primary->number][i] = world->cut_until[i][primary->number] = until;
     world->remote->trips_left[machine->number] = 5 + world_below(world, 4);
@@ -282,13 +284,12 @@ static Fault *const faults[] = {
     degrade_store,
     degrade_store,
     promote_past_store,
-    promote_past_store,
     force,
 };
 
-static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSED) {
+static void strike(World *world, void *context UNUSED, uint64_t argument UNUSED) {
     Nemesis *nemesis = world->nemesis;
-    if (world->calm)
+    if (world->calm || world->now < nemesis->lull_until)
         return;
     Machine *wounded = nemesis->wounded;
     bool restarted = wounded && (!nemesis->holding_off || wounded->life != nemesis->wounded_life);
@@ -300,7 +301,19 @@ static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSE
     while (!(nemesis->enabled >> kind & 1));
     if (!nemesis->holding_off && !(faults[kind] == force && (world->forced || nemesis->wounded)))
         faults[kind](world, any_machine(world));
-    world_after(world, world_below(world, world_chance(world, 3) ? 50 : nemesis->pace), on_fault, NULL, 0);
+}
+
+static void on_fault(World *world, void *context UNUSED, uint64_t argument UNUSED) {
+    if (world->calm)
+        return;
+    strike(world, NULL, 0);
+    world_after(world, world_below(world, world_chance(world, 3) ? 50 : world->nemesis->pace), on_fault, NULL,
+                0);
+}
+
+void nemesis_ambush(World *world) {
+    while (world_chance(world, 3))
+        world_after(world, world_below(world, 80), strike, NULL, 0);
 }
 
 Nemesis *nemesis_start(World *world) {

@@ -7,5 +7,7 @@
 typedef struct Nemesis Nemesis;
 
 Nemesis *nemesis_start(World *world);
+/* Something brief and rare has begun, which faults would otherwise seldom meet. */
+void nemesis_ambush(World *world);
 /* Ends every fault. */
 void nemesis_calm(World *world);
