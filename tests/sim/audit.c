@@ -246,11 +246,11 @@ char *audit_remote_against(World *world, const Snapshot *committed) {
             return xformat("the store's history lacks %s", checkpoint_id(entry->hold.checkpoint).text);
     if (newest->retained.count != committed->retained.count)
         return xstrdup("the store has a longer history");
-    const char *lacking = lacking_object(world->remote, &newest->locations);
-    if (lacking || world->remote->late > 0)
-        return xformat("the store lacks %s", lacking ?: "a change that is under way");
     VEC_EACH (object, world->remote->objects)
         if (!is_of_newest(newest, object->key))
             return xformat("the store keeps %s", object->key);
+    const char *lacking = lacking_object(world->remote, &newest->locations);
+    if (lacking || world->remote->late > 0)
+        return xformat("the store lacks %s", lacking ?: "a change that is under way");
     return NULL;
 }
