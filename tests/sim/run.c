@@ -9,6 +9,7 @@
 
 enum {
     FAULTS_MS = 20000,
+    BUSY_FAULTS_MS = 12000, /* with a history or a store, which make each second cost more */
     RECOVERY_MS = 90000,
     POLL_MS = 100
 };
@@ -205,7 +206,8 @@ uint64_t run_seed(uint64_t seed, bool tracing, uint64_t counts[COUNT_KINDS]) {
     world.archivist = archivist_start(&world);
     world.nemesis = nemesis_start(&world);
     operator_start(&world);
-    world_run_until(&world, FAULTS_MS);
+    bool is_busy = world.keeps_history || world.takes_snapshots || world.machines[0].config.remote;
+    world_run_until(&world, is_busy ? BUSY_FAULTS_MS : FAULTS_MS);
 
     nemesis_calm(&world);
     wait_while(&world, is_not_green, "the cluster recovers once the faults stop");
