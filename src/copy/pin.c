@@ -35,7 +35,8 @@ static void on_failed(void *owner, const Error *error) {
 
 Pin *pin_new(Store *store, Network *network, const char *source, uint64_t id, Checkpoint *contents) {
     Pin *pin = NEW(Pin);
-    *pin = (Pin){store, id, hold_new(contents), .fetcher = fetcher_new(store, network, ".pin.tmp", on_failed, pin),
+    *pin = (Pin){store, id, hold_new(contents),
+                 .fetcher = fetcher_new(store, network, ".pin.tmp", on_failed, pin),
                  .progressed = store_now(store)};
     checkpoint_list_files(contents, &pin->missing);
     hold_take(&pin->hold, store->files, &pin->missing);
@@ -95,6 +96,10 @@ void pin_step(Pin *pin) {
 
 uint64_t pin_id(const Pin *pin) {
     return pin->id;
+}
+
+const Files *pin_files(const Pin *pin) {
+    return &pin->hold.files;
 }
 
 const FileIds *pin_missing(const Pin *pin) {

@@ -12,6 +12,7 @@ void pin_free(Pin *pin);
 void pin_step(Pin *pin);
 
 uint64_t pin_id(const Pin *pin);
+const Files *pin_files(const Pin *pin);
 const FileIds *pin_missing(const Pin *pin);
 bool pin_is_ready(const Pin *pin);
 /* The last failure, or NULL. It goes on trying. */

@@ -39,6 +39,8 @@ Error *admin_create_index(Primary *primary, Waiter *waiter, Index **index) {
     const Request *request = waiter->request;
     Runtime *runtime = primary->runtime;
     TRY(admin_check_new_index(primary, request->index));
+    if (snapshots_will_create(primary, request->index))
+        return error_new(ERROR_UNAVAILABLE, "index [%s] is being restored", request->index);
     AUTO(Mapping) *mapping = NULL;
     AUTO_FREE char *settings = NULL;
     TRY(mapping_parse(or_empty(request->mapping), &mapping));

@@ -251,6 +251,8 @@ void snapshots_open(Primary *primary);
 void snapshots_close(Primary *primary);
 /* Takes a REQUEST_SNAPSHOT, and finishes it. */
 void snapshots_submit(Primary *primary, Request *request);
+/* Whether an accepted restore is yet to create this index. */
+bool snapshots_will_create(const Primary *primary, const char *name);
 void snapshots_step(Primary *primary);
 void snapshots_health(const Primary *primary, Health *health);
 

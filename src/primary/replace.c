@@ -104,32 +104,42 @@ uint64_t replace_pin(const Primary *primary, Checkpoint **contents) {
     return pin_id(replace->pin);
 }
 
+static bool download(Replace *replace, const FileId *id) {
+    const char *key = locations_find(&replace->locations, id);
+    if (key)
+        downloader_want(replace->downloader, id, key);
+    return key != NULL;
+}
+
 /* Each stage moves `stage` on when it is over. `index` is NULL for a restore. */
 
 static Error *start(Primary *primary, Replace *replace, Index *index UNUSED) {
     Runtime *runtime = primary->runtime;
     replace->pin =
         pin_new(primary->store, primary->network, "", runtime->random(runtime) | 1, contents_of(replace));
-    VEC_EACH (id, *pin_missing(replace->pin)) {
-        const char *key = locations_find(&replace->locations, *id);
-        if (!key)
+    if (replace->source)
+        replace->downloader = downloader_new(primary->store, replace->source);
+    VEC_EACH (id, *pin_missing(replace->pin))
+        if (!download(replace, *id))
             return error_new(replace->is_rollback ? ERROR_NOT_RETAINED : ERROR_NO_FILE,
                              "the file %s is no longer to be had", (*id)->name);
-        if (!replace->downloader)
-            replace->downloader = downloader_new(primary->store, replace->source);
-        downloader_want(replace->downloader, *id, key);
-    }
     replace->stage = STAGE_FETCH;
     return NULL;
 }
 
 static Error *fetch(Primary *primary, Replace *replace, Index *index UNUSED) {
     pin_step(replace->pin);
+    /* Damage to the node's own copy may be the very reason for a restore. */
+    VEC_EACH (file, *pin_files(replace->pin))
+        if (file_is_damaged(*file) && !download(replace, &(*file)->id))
+            return file_damage_error(*file);
     if (replace->downloader) {
         downloader_step(replace->downloader);
-        TRY(error_copy(downloader_trouble(replace->downloader)));
+        TRY(error_copy(downloader_trouble(replace->downloader, NULL)));
     }
-    TRY(error_copy(pin_trouble(replace->pin)));
+    const Error *trouble = pin_trouble(replace->pin);
+    if (trouble && trouble->kind != ERROR_DAMAGED)
+        return error_copy(trouble);
     if (!pin_is_ready(replace->pin))
         return NULL;
     downloader_free(TAKE(replace->downloader));

@@ -97,15 +97,17 @@ void downloader_want(Downloader *downloader, const FileId *id, const char *key) 
     }
     const Store *store = downloader->store;
     Download *download = NEW(Download);
-    *download = (Download){downloader, objects_ref(downloader->objects), store->runtime->disk, *id, xstrdup(key),
-                           store->config.chunk_size * CHUNKS_IN_RANGE, .wanted = true,
-                           .file = partial_new(id, ".get.tmp")};
+    *download = (Download){downloader,           objects_ref(downloader->objects),
+                           store->runtime->disk, *id,
+                           xstrdup(key),         store->config.chunk_size * CHUNKS_IN_RANGE,
+                           .wanted = true,       .file = partial_new(id, ".get.tmp")};
     VEC_PUSH(downloader->downloads, download);
 }
 
 /* Takes the error. */
 static void fail(Download *download, Error *error) {
-    if (error->kind == ERROR_DAMAGED || error->kind == ERROR_NO_SPACE || download->file.received == download->id.length)
+    if (error->kind == ERROR_DAMAGED || error->kind == ERROR_NO_SPACE ||
+        download->file.received == download->id.length)
         partial_discard(&download->file, download->disk);
     download->received = download->file.received;
     download->not_before = store_now(download->downloader->store) +
@@ -172,11 +174,19 @@ void downloader_step(Downloader *downloader) {
             start(downloader, *download);
 }
 
-const Error *downloader_trouble(const Downloader *downloader) {
+static bool is_among(const FileId *id, const FileIds *among) {
+    VEC_EACH (other, *among)
+        if (file_id_equal(*other, id))
+            return true;
+    return false;
+}
+
+const Error *downloader_trouble(const Downloader *downloader, const FileIds *among) {
     VEC_EACH (slot, downloader->downloads) {
         const Download *download = *slot;
         const Error *trouble = download->wanted ? download->trouble : NULL;
-        if (trouble && (download->failures >= FAILURES_TO_REPORT || trouble->kind != ERROR_IO))
+        if (trouble && (!among || is_among(&download->id, among)) &&
+            (download->failures >= FAILURES_TO_REPORT || trouble->kind != ERROR_IO))
             return trouble;
     }
     return NULL;

@@ -15,8 +15,9 @@ void downloader_unwant_all(Downloader *downloader);
 void downloader_want(Downloader *downloader, const FileId *id, const char *key);
 void downloader_step(Downloader *downloader);
 
-/* Why a wanted file does not come, once that looks lasting; otherwise NULL. It goes on trying. */
-const Error *downloader_trouble(const Downloader *downloader);
+/* Why a wanted file does not come, once that looks lasting; otherwise NULL. It goes on trying. With `among`,
+ * only those files count. */
+const Error *downloader_trouble(const Downloader *downloader, const FileIds *among);
 /* For how long the oldest request has been under way. */
 Millis downloader_wait(const Downloader *downloader);
 uint64_t downloader_missing_bytes(const Downloader *downloader);

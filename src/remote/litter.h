@@ -18,7 +18,8 @@ void litter_free(Litter *litter);
 /* A key that nobody has used or will use again, and that tells which primary made it. The caller frees it. */
 char *litter_new_key(Label label, uint64_t random, const FileId *id);
 
-/* Takes the listings of both folders, made while `newest` was the store's newest manifest and no upload was
- * under way. Adds the keys that have been unused for `grace` to `due`; never one of a later primary's. */
-void litter_review(Litter *litter, const Manifest *newest, const Names *manifests, const Names *files, Millis now,
-                   Millis grace, Names *due);
+/* Takes the listings of both folders, made after `newest` was written and while no upload was
+ * under way, less the files that later manifests may name. Adds the keys that have been unused for `grace` to
+ * `due`; never one of a later primary's. */
+void litter_review(Litter *litter, const Manifest *newest, const Names *manifests, const Names *files,
+                   Millis now, Millis grace, Names *due);

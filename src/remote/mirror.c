@@ -90,10 +90,11 @@ static void shun_if_failing(Mirror *mirror, Millis now) {
         error_free(TAKE(mirror->shunned_for));
         mirror->changes++;
     }
-    const Error *trouble = downloader_trouble(mirror->downloader);
+    const Error *trouble = downloader_trouble(mirror->downloader, NULL);
     if (mirror->shunned_for || (!trouble && downloader_wait(mirror->downloader) <= RANGE_PATIENCE_MS))
         return;
-    mirror->shunned_for = trouble ? error_copy(trouble) : error_new(ERROR_IO, "%s is slow", mirror->objects->url);
+    mirror->shunned_for =
+        trouble ? error_copy(trouble) : error_new(ERROR_IO, "%s is slow", mirror->objects->url);
     mirror->shunned_until = now + SHUN_MS;
     mirror->changes++;
     LOG(mirror->store->runtime, LOG_WARN, "the remote store: %s", mirror->shunned_for->message);
@@ -115,7 +116,8 @@ void mirror_step(Mirror *mirror, bool watch) {
     if (!watch || mirror->polling || now < mirror->next_poll)
         return;
     mirror->polling = NEW(PollJob);
-    *mirror->polling = (PollJob){mirror, objects_ref(mirror->objects), mirror->manifest ? mirror->manifest->rank : (Rank){0}};
+    *mirror->polling = (PollJob){mirror, objects_ref(mirror->objects),
+                                 mirror->manifest ? mirror->manifest->rank : (Rank){0}};
     runtime->submit(runtime, LANE_REMOTE, run_poll, finish_poll, mirror->polling);
 }
 
@@ -146,7 +148,8 @@ bool mirror_offer(Mirror *mirror, const FileId *id) {
 const Error *mirror_trouble(const Mirror *mirror) {
     if (mirror->poll_error || !mirror->downloader)
         return mirror->poll_error;
-    return config_follows_store(&mirror->store->config) ? downloader_trouble(mirror->downloader) : mirror->shunned_for;
+    return config_follows_store(&mirror->store->config) ? downloader_trouble(mirror->downloader, NULL)
+                                                        : mirror->shunned_for;
 }
 
 Downloader *mirror_downloader(const Mirror *mirror) {

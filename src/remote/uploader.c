@@ -27,11 +27,14 @@ struct Uploader {
     VEC(uint64_t) forebears;
     Manifest *last;      /* the newest known to be in the store, if this primary may build on it */
     Locations locations; /* of objects that are safe to name. One that has left this is never named again. */
+    Names in_doubt; /* keys that were in manifests whose writes have failed since, and which may yet arrive */
 
     Snapshot plan; /* the commit that is being uploaded, if it has a catalog */
     Files to_upload;
+    Error *damage;              /* why one of its files could not be uploaded */
     uint64_t planned, uploaded; /* in counts of commits */
-    bool settled;               /* `last` is this primary's, and nothing has been put since */
+    bool has_written;           /* `last` is this primary's */
+    bool settled;               /* and has all of its commit, and nothing has been put since */
     Millis behind_since, planned_at;
 
     Litter litter;
@@ -54,6 +57,7 @@ Uploader *uploader_new(Store *store, Label label) {
 
 static void drop_plan(Uploader *uploader) {
     VEC_FREE(uploader->to_upload);
+    error_free(TAKE(uploader->damage));
     snapshot_free(&uploader->plan);
 }
 
@@ -71,6 +75,7 @@ void uploader_free(Uploader *uploader) {
     VEC_FREE(uploader->forebears);
     manifest_free(uploader->last);
     locations_free(&uploader->locations);
+    names_free(&uploader->in_doubt);
     litter_free(&uploader->litter);
     names_free(&uploader->doomed);
     free(uploader);
@@ -89,32 +94,46 @@ static bool descends_from(const Store *store, Label earlier) {
     return found;
 }
 
-static bool is_of_this_log(const Store *store, const Manifest *manifest) {
+/* Only --force may give up what the store has. */
+static Error *compare_logs(const Uploader *uploader, const Manifest *manifest, bool *agree) {
+    const Store *store = uploader->store;
     AUTO_HISTORY theirs = {0};
     history_decode(&theirs, manifest->catalog->history, manifest->catalog->n_history);
     Position reach = manifest->catalog->position;
     VEC_EACH (checkpoint, manifest->current)
         reach = MAX(reach, checkpoint_reach(*checkpoint));
-    return history_agreement(&store->history, store->acknowledged, &theirs, reach) == reach;
+    Position agreed = history_agreement(&store->history, store->acknowledged, &theirs, reach);
+    *agree = agreed == reach;
+    if (*agree || history_overrules(&store->history, agreed))
+        return NULL;
+    return error_new(
+        ERROR_REFUSED,
+        "%s has acknowledged writes that this node lacks; was it started from an old copy of its "
+        "folder? Start an empty one with --recover, or give them up with `nrtctl promote --force`",
+        uploader->objects->url);
 }
 
-static void take_survey(Uploader *uploader, UploadJob *job) {
+static Error *take_survey(Uploader *uploader, UploadJob *job) {
     Store *store = uploader->store;
+    bool agree = false;
+    if (job->manifest)
+        TRY(compare_logs(uploader, job->manifest, &agree));
     uploader->surveyed = true;
     uploader->rank.epoch = job->newest.epoch;
     uploader->rank.serial = job->newest.serial;
     uploader->first_commit = store_commit(store);
     if (!job->manifest)
-        return;
+        return NULL;
     VEC_EACH (id, job->manifest->forebears)
         VEC_PUSH(uploader->forebears, *id);
-    if (!descends_from(store, job->newest.label) || !is_of_this_log(store, job->manifest))
-        return;
+    if (!descends_from(store, job->newest.label) || !agree)
+        return NULL;
     uploader->last = TAKE(job->manifest);
     VEC_EACH (location, uploader->last->locations.all)
         locations_add(&uploader->locations, &(*location)->id, (*location)->key);
     VEC_EACH (entry, uploader->last->retained)
         store_retain(store, (Retained){hold_new(entry->hold.checkpoint), entry->time_ms, entry->reason});
+    return NULL;
 }
 
 /* Objects that somebody has removed are uploaded again. */
@@ -126,11 +145,32 @@ static bool forget_the_vanished(Uploader *uploader, const UploadJob *job) {
     VEC_EACH (location, uploader->locations.all)
         if (map_get(&present, slice_from_text((*location)->key + sizeof STORED_FILES)))
             locations_add(&kept, &(*location)->id, (*location)->key);
-    bool vanished =
-        kept.all.count < uploader->locations.all.count || !rank_equal(job->newest, uploader->rank);
+    bool vanished = kept.all.count < uploader->locations.all.count ||
+                    !names_have(&job->manifests, rank_name(uploader->last->rank).text);
     locations_free(&uploader->locations);
     uploader->locations = kept;
     return vanished;
+}
+
+/* The objects that a later manifest than `last` does not name, and never will. */
+static void list_unspared(const Uploader *uploader, const Names *files, Names *unspared) {
+    AUTO_MAP spared = {0};
+    VEC_EACH (key, uploader->in_doubt)
+        map_put(&spared, slice_from_text(*key + sizeof STORED_FILES), *key);
+    VEC_EACH (location, uploader->locations.all)
+        map_put(&spared, slice_from_text((*location)->key + sizeof STORED_FILES), *location);
+    VEC_EACH (name, *files)
+        if (!map_get(&spared, slice_from_text(*name)))
+            VEC_PUSH(*unspared, xstrdup(*name));
+}
+
+static void note_doubt(Uploader *uploader, const Manifest *manifest) {
+    AUTO_MAP known = {0};
+    VEC_EACH (key, uploader->in_doubt)
+        map_put(&known, slice_from_text(*key), *key);
+    VEC_EACH (location, manifest->locations.all)
+        if (!map_get(&known, slice_from_text((*location)->key)))
+            VEC_PUSH(uploader->in_doubt, xstrdup((*location)->key));
 }
 
 static void take_listing(Uploader *uploader, const UploadJob *job) {
@@ -145,21 +185,27 @@ static void take_listing(Uploader *uploader, const UploadJob *job) {
         uploader->settled = false;
         return;
     }
-    litter_review(&uploader->litter, uploader->last, &job->manifests, &job->files, now, grace,
-                  &uploader->doomed);
+    AUTO_NAMES files = {0};
+    list_unspared(uploader, &job->files, &files);
+    litter_review(&uploader->litter, uploader->last, &job->manifests, &files, now, grace, &uploader->doomed);
     uploader->confirmed = false;
 }
 
-static void take_manifest(Uploader *uploader, UploadJob *job) {
+static Error *take_manifest(Uploader *uploader, UploadJob *job) {
+    Error *damage = TAKE(uploader->damage);
+    names_free(&uploader->in_doubt);
     manifest_free(uploader->last);
     uploader->last = TAKE(job->manifest);
     uploader->uploaded = uploader->planned;
-    uploader->settled = true;
-    uploader->behind_since = uploader->planned_at;
+    uploader->settled = !damage;
+    uploader->has_written = true;
+    if (!damage)
+        uploader->behind_since = uploader->planned_at;
     locations_free(&uploader->locations);
     VEC_EACH (location, uploader->last->locations.all)
         locations_add(&uploader->locations, &(*location)->id, (*location)->key);
     drop_plan(uploader);
+    return damage;
 }
 
 /* Takes the error. The next try is for the newest commit. */
@@ -172,7 +218,38 @@ static void fail(Uploader *uploader, Error *error) {
                            ((Millis)FIRST_RETRY_MS << MIN(uploader->failures, (unsigned)DOUBLINGS_MAX));
     uploader->failures++;
     drop_plan(uploader);
-    names_free(&uploader->doomed);
+}
+
+static Error *take_failure(Uploader *uploader, UploadJob *job) {
+    bool is_damage = job->error->kind == ERROR_DAMAGED;
+    if (job->kind == UPLOAD_SURVEY && is_damage) {
+        LOG(uploader->store->runtime, LOG_WARN, "%s; everything is uploaded again", job->error->message);
+        return take_survey(uploader, job);
+    }
+    /* The other indices go on. */
+    if (job->kind == UPLOAD_FILE && is_damage) {
+        uploader->damage = uploader->damage ?: TAKE(job->error);
+        return NULL;
+    }
+    if (job->kind == UPLOAD_MANIFEST)
+        note_doubt(uploader, job->manifest);
+    if (job->kind == UPLOAD_REMOVE)
+        names_free(&uploader->doomed);
+    return TAKE(job->error);
+}
+
+static Error *take_outcome(Uploader *uploader, UploadJob *job) {
+    if (job->error)
+        return take_failure(uploader, job);
+    if (job->kind == UPLOAD_SURVEY)
+        return take_survey(uploader, job);
+    if (job->kind == UPLOAD_MANIFEST)
+        return take_manifest(uploader, job);
+    if (job->kind == UPLOAD_FILE)
+        locations_add(&uploader->locations, &job->file->id, job->keys.items[0]);
+    else if (job->kind == UPLOAD_LIST)
+        take_listing(uploader, job);
+    return NULL;
 }
 
 static void finish_job(void *context) {
@@ -181,23 +258,10 @@ static void finish_job(void *context) {
     if (!uploader)
         return;
     uploader->job = NULL;
-    if (job->kind == UPLOAD_SURVEY && job->error && job->error->kind == ERROR_DAMAGED) {
-        LOG(uploader->store->runtime, LOG_WARN, "%s; everything is uploaded again", job->error->message);
-        error_free(TAKE(job->error));
-    }
-    if (job->error) {
-        fail(uploader, TAKE(job->error));
-        return;
-    }
-    if (job->kind == UPLOAD_SURVEY)
-        take_survey(uploader, job);
-    else if (job->kind == UPLOAD_FILE)
-        locations_add(&uploader->locations, &job->file->id, job->keys.items[0]);
-    else if (job->kind == UPLOAD_MANIFEST)
-        take_manifest(uploader, job);
-    else if (job->kind == UPLOAD_LIST)
-        take_listing(uploader, job);
-    if (uploader->settled) {
+    Error *error = take_outcome(uploader, job);
+    if (error) {
+        fail(uploader, error);
+    } else if (uploader->settled) {
         uploader->failures = 0;
         error_free(TAKE(uploader->trouble));
     }
@@ -260,9 +324,10 @@ static bool is_located(const Uploader *uploader, const Checkpoint *checkpoint) {
     return locations_take_over(&found, &uploader->locations, checkpoint);
 }
 
+/* NULL if an index has a damaged file, and no earlier checkpoint in the store. */
 static Manifest *manifest_of_plan(Uploader *uploader) {
     Runtime *runtime = uploader->store->runtime;
-    Manifest *manifest = NEW(Manifest);
+    AUTO(Manifest) *manifest = NEW(Manifest);
     *manifest =
         (Manifest){uploader->rank, runtime->wall(runtime), .catalog = message_clone(uploader->plan.catalog)};
     VEC_EACH (id, uploader->forebears)
@@ -271,8 +336,11 @@ static Manifest *manifest_of_plan(Uploader *uploader) {
         Checkpoint *checkpoint = (*view)->checkpoint,
                    *stored = manifest_find(uploader->last, checkpoint->index.id);
         /* An index that was in trouble when this primary began can be behind what its predecessor left. */
-        if (stored && checkpoint_is_newer(stored, checkpoint) && is_located(uploader, stored))
+        if (stored && is_located(uploader, stored) &&
+            (checkpoint_is_newer(stored, checkpoint) || !is_located(uploader, checkpoint)))
             checkpoint = stored;
+        if (!is_located(uploader, checkpoint))
+            return NULL;
         VEC_PUSH(manifest->current, checkpoint_ref(checkpoint));
         locations_take_over(&manifest->locations, &uploader->locations, checkpoint);
     }
@@ -283,14 +351,18 @@ static Manifest *manifest_of_plan(Uploader *uploader) {
                  (Retained){hold_new(entry->hold.checkpoint), entry->time_ms, entry->reason});
         locations_take_over(&manifest->locations, &uploader->locations, entry->hold.checkpoint);
     }
-    return manifest;
+    return TAKE(manifest);
 }
 
 static void upload_next(Uploader *uploader) {
     Runtime *runtime = uploader->store->runtime;
     if (uploader->to_upload.count == 0) {
         uploader->rank.serial++;
-        submit(uploader, (UploadJob){UPLOAD_MANIFEST, .manifest = manifest_of_plan(uploader)});
+        Manifest *manifest = manifest_of_plan(uploader);
+        if (manifest)
+            submit(uploader, (UploadJob){UPLOAD_MANIFEST, .manifest = manifest});
+        else
+            fail(uploader, TAKE(uploader->damage) ?: error_new(ERROR_IO, "two files have one name"));
         return;
     }
     UploadJob job = {UPLOAD_FILE, .file = file_ref(uploader->to_upload.items[--uploader->to_upload.count])};
@@ -340,7 +412,8 @@ void uploader_step(Uploader *uploader) {
         submit(uploader, (UploadJob){UPLOAD_SURVEY});
     } else if (uploader->plan.catalog) {
         upload_next(uploader);
-    } else if (uploader->settled && uploader->doomed.count == 0 && now >= uploader->next_review) {
+    } else if (uploader->has_written && uploader->doomed.count == 0 && now >= uploader->next_review) {
+        /* Also while uploads fail, as that may be for want of room. */
         review(uploader, now);
     } else if (uploader->doomed.count > 0 && uploader->confirmed &&
                (uploader_is_up_to_date(uploader) || !uploader->removed)) {

@@ -11,11 +11,11 @@ enum {
 struct StoreFollower {
     Store *store;
     Mirror *mirror;
-    Rank rank;     /* of the manifest whose catalog is shown */
+    Rank rank; /* of the manifest whose catalog is shown */
     bool is_current;
     Climb *climb;
     Locations locations; /* of its files: they outlive their manifest by the grace period */
-    size_t turn; /* counts through the indices */
+    size_t turn;         /* counts through the indices */
     Error *trouble;
     Millis not_before, next_choice;
 };
@@ -45,7 +45,8 @@ static Error *join_cluster(Store *store, const Manifest *manifest) {
     VEC_EACH (id, manifest->forebears)
         descends |= *id == identity.cluster_id;
     if (!descends)
-        return error_new(ERROR_REFUSED, "%s is of cluster %016" PRIx64 ", and this node of cluster %016" PRIx64,
+        return error_new(ERROR_REFUSED,
+                         "%s is of cluster %016" PRIx64 ", and this node of cluster %016" PRIx64,
                          store->config.remote, manifest->rank.cluster_id, identity.cluster_id);
     identity.cluster_id = manifest->rank.cluster_id;
     identity.term = 0;
@@ -119,8 +120,10 @@ static Error *advance(StoreFollower *follower, const Manifest *manifest) {
     if (!rank_equal(follower->rank, manifest->rank))
         TRY(take_manifest(follower, manifest));
     /* A file that does not come may have been cleaned up, and other indices wait. */
-    bool is_stuck = downloader_trouble(mirror_downloader(follower->mirror)) && store_now(store) >= follower->next_choice;
-    if (!follower->climb || is_stuck || !catalog_has(store->shown.catalog, climb_target(follower->climb)->index.id))
+    bool is_stuck = follower->climb && store_now(store) >= follower->next_choice &&
+                    downloader_trouble(mirror_downloader(follower->mirror), climb_missing(follower->climb));
+    if (!follower->climb || is_stuck ||
+        !catalog_has(store->shown.catalog, climb_target(follower->climb)->index.id))
         start_climb(follower, manifest);
     while (follower->climb) {
         TRY(climb_step(follower->climb, true));

@@ -1,8 +1,10 @@
 """The remote store passes to a new primary: by a promotion, or by --recover after the loss of every node."""
 
+import shutil
+
 import pytest
 
-from support import books, folders, remote, wait_for
+from support import books, folders, nrtctl, remote, wait_for
 
 
 def start_three(cluster, store, *flags, via=None):
@@ -81,6 +83,30 @@ def test_the_store_of_another_cluster_is_never_written_to(cluster, folder):
     assert everything_in(folder) == before
 
 
+def test_a_primary_on_an_old_copy_of_its_folder_leaves_the_store_alone_until_it_is_forced(cluster, folder):
+    primary = remote.add_primary(cluster, folder, "--remote-grace", "1ms")
+    books.add(primary, 0, 5)
+    then = books.contents(primary)
+    primary.terminate()
+    shutil.copytree(primary.data, cluster.folder / "copy")
+    cluster.wait_in_sync(primary.start())
+    books.add(primary, 5, 5)
+    remote.upload(primary)
+    primary.terminate()
+    remote.destroy(primary)
+    shutil.copytree(cluster.folder / "copy", primary.data)
+
+    before = everything_in(folder)
+    for _ in range(2):
+        primary.restart(kill=True)
+        wait_for(lambda: primary.status()["role"] == "primary", "it to lead")
+        remote.wait_error(primary, "an old copy of its folder")
+    assert everything_in(folder) == before
+    assert nrtctl("promote", "--force", primary.url).returncode == 0
+    remote.upload(primary)
+    remote.wait_contents(remote.add_follower(cluster, folder), then)
+
+
 def test_a_primary_given_up_for_lost_leaves_the_recovered_store_alone(cluster, folder):
     old = remote.add_primary(cluster, folder, "--remote-grace", "1ms")
     books.add(old, 0, 5)
@@ -118,11 +144,12 @@ def test_a_deposed_primary_neither_replaces_nor_removes_its_successors_data(clus
     assert cluster.promote(b, c, to=b) is b
     books.add(b, 2, 3)
     remote.upload(b)
-    contents, manifest = books.contents(b), s3.keys("manifests/")[-1]
-    needed = {key: s3.read(key) for key in s3.keys("files/") if key.split("-", 3)[3] in folders.files(b)}
+    contents = books.contents(b)
+    c.kill()
+    b.terminate()
+    manifest = s3.keys("manifests/")[-1]
+    needed = {key: s3.read(key) for key in s3.keys("files/") if key.encode() in s3.read(manifest)}
     assert needed
-    for node in (b, c):
-        node.kill()
 
     before = set(s3.keys(late))
     a.resume()

@@ -59,6 +59,42 @@ def test_a_full_folder_only_makes_uploads_lag(cluster):
         assert_lags_and_catches_up(cluster, folder, primary, "the store is full", disk.make_room)
 
 
+def test_a_store_that_is_full_of_unused_objects_makes_its_own_room(cluster):
+    with SmallDisk(cluster) as disk:
+        folder = remote.Folder(disk.path / "store")
+        primary = remote.add_primary(cluster, folder, "--remote-grace", "1s")
+        remote.upload(primary)
+        primary.pause()
+        folder.path.joinpath("files").mkdir(exist_ok=True)
+        disk.fill()
+        # As an upload leaves it that no manifest came to name.
+        disk.ballast.rename(folder.path / "files/1-1-0000000000000000-t1_0.seg")
+        primary.resume()
+        books.add_tome(primary, 0)
+        remote.upload(primary)
+        assert "the store is full" in primary.log()
+
+
+def test_a_file_that_is_damaged_before_its_upload_holds_up_only_its_own_index(cluster, folder):
+    primary = remote.add_primary(cluster, folder)
+    books.add(primary, 0, 3)
+    remote.upload(primary)
+    then, old = books.contents(primary), books.segments(primary)
+    away = folder.path.rename(cluster.folder / "away")
+    books.add_tome(primary, 3)
+    primary.terminate()
+    (name,) = (name for name in folders.files(primary) - old if name.endswith(".seg"))
+    folders.flip_bit(folders.segment_path(primary, name))
+    away.rename(folder.path)
+    primary.start()
+    wait_for(lambda: primary.request("PUT", "/other/_doc/1?refresh=true", {"n": 1}).status < 300, "a write")
+    primary.call("POST", "/other/_flush")
+    follower = remote.add_follower(cluster, folder)
+    remote.wait_contents(follower, {"1": {"n": 1}}, "other")
+    remote.wait_contents(follower, then)
+    assert not remote.wait_error(primary, name)["up_to_date"]
+
+
 @pytest.mark.parametrize("fault, cause", [("cut", "cannot reach the server"), ("hold", None)])
 def test_a_server_that_fails_in_mid_upload_only_makes_uploads_lag(cluster, s3, fault, cause):
     proxy = remote.tripwire(cluster, s3)

@@ -2,7 +2,7 @@
 
 import os
 
-from support import books, snapshots
+from support import books, folders, snapshots, wait_for
 from support.disks import SmallDisk
 from support.failover import wait_green, wait_health
 from support.folders import flip_bit
@@ -166,3 +166,32 @@ def test_a_full_or_absent_repository_fails_the_snapshot_and_nothing_else(cluster
         restore(node, "small", to="copy")
         assert names(node) == ["small"] and (node.count("copy"), node.count("books")) == (1, 2)
         wait_green(node)
+
+
+def test_a_restore_mends_the_nodes_own_damaged_copy_of_a_file(cluster):
+    (node,) = snapshots.start(cluster)
+    books.create(node)
+    books.add_tome(node, 0)
+    contents, (name,) = books.contents(node), books.segments(node)
+    snapshots.take(node, "sound")
+    node.terminate()
+    flip_bit(folders.segment_path(node, name))
+    node.start()
+    snapshots.restore(node, "sound", to="again")
+    assert books.contents(node, "again") == books.contents(node) == contents
+
+
+def test_a_write_does_not_take_the_name_of_an_index_that_is_being_restored(cluster, s3):
+    (node,), turnstile = snapshots.start_on_s3(cluster, s3)
+    books.create(node)
+    books.add(node, 0, 5)
+    snapshots.take(node, "one")
+    node.call("DELETE", "/books")
+    cluster.wait_in_sync(node.restart())
+    turnstile.stop_at(f"GET /{s3.name}/{s3.prefix}files/")
+    assert snapshots.try_restore(node, "one", wait=False).status == 200
+    turnstile.wait()
+    refusal = node.request("PUT", "/books/_doc/9", {"n": 9})
+    assert refusal.status == 503 and "is being restored" in refusal.text
+    turnstile.stop_at(None)
+    wait_for(lambda: node.count("books") == 5, "the restore")

@@ -70,8 +70,8 @@ struct Snapshots {
 };
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a declarator
-#define EACH_ERRAND(each, primary, of_type)                                                               \
-    VEC_EACH (slot_, (primary)->snapshots->errands)                                                       \
+#define EACH_ERRAND(each, primary, of_type)                                                                  \
+    VEC_EACH (slot_, (primary)->snapshots->errands)                                                          \
         for (Errand *each = *slot_; each && each->type == &(of_type); each = NULL)
 // NOLINTEND(bugprone-macro-parentheses)
 
@@ -173,6 +173,7 @@ void failures_forget(const Errand *errand, const char *snapshot, const char *ind
 void failures_health(const Primary *primary, Health *health);
 
 /* schedule.c */
+extern const ErrandType REVIEW;
 Schedules *schedules_new(void);
 void schedules_free(Schedules *schedules);
 void schedules_step(Primary *primary);

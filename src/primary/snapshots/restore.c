@@ -16,6 +16,13 @@ void restore_list_pending(const Errand *errand, Names *indices) {
         VEC_PUSH(*indices, xstrdup(restore->targets.items[i]->index.name));
 }
 
+bool snapshots_will_create(const Primary *primary, const char *name) {
+    AUTO_NAMES coming = {0};
+    EACH_ERRAND (errand, primary, RESTORE)
+        restore_list_pending(errand, &coming);
+    return names_have(&coming, name);
+}
+
 static Error *index_exists(const char *name) {
     return error_new(ERROR_RESTORE,
                      "cannot restore index [%s] because an open index with same name already exists in the "
@@ -63,14 +70,11 @@ static Error *restore_next(Errand *errand) {
 
 static Error *accept(Errand *errand) {
     Restore *restore = (Restore *)errand;
-    AUTO_NAMES coming = {0};
-    EACH_ERRAND(other, errand->primary, RESTORE)
-    restore_list_pending(other, &coming);
     VEC_EACH (target, restore->targets) {
         const char *name = (*target)->index.name;
         if (index_by_name(errand->primary, name))
             return index_exists(name);
-        if (names_have(&coming, name))
+        if (snapshots_will_create(errand->primary, name))
             return error_new(ERROR_RESTORE, "cannot restore index [%s] because it is being restored already",
                              name);
     }
@@ -133,6 +137,15 @@ static Error *plan(Errand *errand) {
     return NULL;
 }
 
+/* A review that is under way does not know of this restore, and may be expiring its snapshot. */
+static Error *plan_in_turn(Errand *errand) {
+    const Errand *writer = errand->primary->snapshots->writer;
+    if (!writer || writer->type != &REVIEW || !errand_shares_store(writer, errand->url))
+        return errand_run(errand, ACCESS_READ, plan, accept);
+    errand->next = plan_in_turn;
+    return NULL;
+}
+
 static Error *begin(Errand *errand) {
     static const BodyField fields[] = {
         {"indices", HOLDS_LIST},
@@ -154,10 +167,10 @@ static Error *begin(Errand *errand) {
     TRY(registry_open(errand, ACCESS_READ));
     if (snapshot_name_fault(errand->snapshot))
         return snapshot_missing(errand, errand->snapshot);
-    EACH_ERRAND(other, errand->primary, DELETE_SNAPSHOTS)
-    if (errand_shares_store(other, errand->url) && pattern_list_picks(other->snapshot, errand->snapshot))
-        return error_new(ERROR_SNAPSHOT_IN_USE, "cannot restore a snapshot while it is being deleted");
-    return errand_run(errand, ACCESS_READ, plan, accept);
+    EACH_ERRAND (other, errand->primary, DELETE_SNAPSHOTS)
+        if (errand_shares_store(other, errand->url) && pattern_list_picks(other->snapshot, errand->snapshot))
+            return error_new(ERROR_SNAPSHOT_IN_USE, "cannot restore a snapshot while it is being deleted");
+    return plan_in_turn(errand);
 }
 
 static Error *conclude(Errand *errand, Error *error) {

@@ -174,8 +174,8 @@ static Error *review_in_turn(Errand *errand) {
         errand->next = review_in_turn;
         return NULL;
     }
-    EACH_ERRAND(restore, errand->primary, RESTORE)
-    VEC_PUSH(review->in_use, xstrdup(restore->snapshot));
+    EACH_ERRAND (restore, errand->primary, RESTORE)
+        VEC_PUSH(review->in_use, xstrdup(restore->snapshot));
     return errand_run(errand, ACCESS_WRITE, review_repository, NULL);
 }
 
@@ -202,8 +202,8 @@ static void release_review(Errand *errand) {
     error_free(((Review *)errand)->trouble);
 }
 
-static const ErrandType REVIEW = {"review",     sizeof(Review),  ERROR_REPOSITORY,
-                                  begin_review, conclude_review, release_review};
+const ErrandType REVIEW = {"review",     sizeof(Review),  ERROR_REPOSITORY,
+                           begin_review, conclude_review, release_review};
 
 static json_t *snapshot_name(const Schedule *schedule, int64_t now_ms) {
     AUTO_FREE char *prefix = name_prefix(schedule->index);
