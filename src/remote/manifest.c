@@ -9,17 +9,19 @@
 
 RankName rank_name(Rank rank) {
     RankName name;
-    snprintf(name.text, sizeof name.text, "%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64,
-             rank.epoch, rank.label.term, rank.label.restarts, rank.serial, rank.cluster_id);
+    snprintf(name.text, sizeof name.text,
+             "%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64 "-%016" PRIx64,
+             rank.epoch, rank.label.term, rank.label.restarts, rank.serial, rank.cluster_id,
+             rank.label.nonce);
     return name;
 }
 
 bool rank_parse(const char *name, Rank *rank) {
-    uint64_t parts[5];
+    uint64_t parts[6];
     char *at = (char *)name;
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         parts[i] = strtoull(at + (i > 0 && *at), &at, 16);
-    *rank = (Rank){parts[0], {parts[1], parts[2]}, parts[3], parts[4]};
+    *rank = (Rank){parts[0], {parts[1], parts[2], parts[5]}, parts[3], parts[4]};
     return rank->cluster_id && strcmp(rank_name(*rank).text, name) == 0;
 }
 
@@ -94,7 +96,8 @@ static Error *decode(const Pb__Manifest *message, Manifest *manifest) {
         AUTO(Checkpoint) *checkpoint = NULL;
         TRY(checkpoint_decode(commit->checkpoints[i], &checkpoint));
         TRY(check_located(manifest, checkpoint));
-        if (!catalog_has(manifest->catalog, checkpoint->index.id) || manifest_find(manifest, checkpoint->index.id))
+        if (!catalog_has(manifest->catalog, checkpoint->index.id) ||
+            manifest_find(manifest, checkpoint->index.id))
             return error_new(ERROR_DAMAGED, "its list of indices is malformed");
         VEC_PUSH(manifest->current, TAKE(checkpoint));
     }

@@ -10,12 +10,13 @@
 /* What a manifest's name says. Of several, the last in the order of the names counts. */
 typedef struct {
     uint64_t epoch; /* rises with each --recover */
-    Label label;    /* without its nonce */
+    Label
+        label; /* its nonce comes last, and keeps apart two primaries that share the rest, as after --force */
     uint64_t serial, cluster_id;
 } Rank;
 
 typedef struct {
-    char text[100];
+    char text[6 * 17];
 } RankName;
 
 RankName rank_name(Rank rank);

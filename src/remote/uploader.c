@@ -47,9 +47,8 @@ struct Uploader {
 Uploader *uploader_new(Store *store, Label label) {
     Uploader *uploader = NEW(Uploader);
     Runtime *runtime = store->runtime;
-    *uploader = (Uploader){
-        store, .rank = {.label = {label.term, label.restarts}, .cluster_id = store->identity.cluster_id},
-        .behind_since = store_now(store)};
+    *uploader = (Uploader){store, .rank = {.label = label, .cluster_id = store->identity.cluster_id},
+                           .behind_since = store_now(store)};
     uploader->trouble = runtime->open_objects(runtime, store->config.remote, &uploader->objects);
     store->has_uploader = true;
     return uploader;

@@ -187,3 +187,18 @@ def test_a_successor_uploads_only_what_is_new_and_rolls_back_to_what_only_the_st
     remote.upload(b)
     for node in (b, c, remote.add_follower(cluster, store)):
         remote.wait_contents(node, then)
+
+
+def test_two_primaries_with_one_term_and_restart_count_overwrite_nothing(cluster, folder):
+    """A forced promotion can lead to that, and so can a copy of a primary's folder."""
+    primary = remote.add_primary(cluster, folder)
+    primary.terminate()
+    twin = remote.add(cluster, folder, "primary", start=False)
+    shutil.copytree(primary.data, twin.data)
+    for node in (primary, twin):
+        cluster.wait_in_sync(node.start())
+        remote.wait_no_lag(node)
+    before = everything_in(folder)
+    books.add(primary, 0, 5)
+    remote.upload(primary)
+    assert before.items() < everything_in(folder).items()
