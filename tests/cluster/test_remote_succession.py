@@ -195,10 +195,13 @@ def test_two_primaries_with_one_term_and_restart_count_overwrite_nothing(cluster
     primary.terminate()
     twin = remote.add(cluster, folder, "primary", start=False)
     shutil.copytree(primary.data, twin.data)
+    before, written = set(folder.keys()), []
     for node in (primary, twin):
         cluster.wait_in_sync(node.start())
         remote.wait_no_lag(node)
-    before = everything_in(folder)
-    books.add(primary, 0, 5)
-    remote.upload(primary)
-    assert before.items() < everything_in(folder).items()
+        node.kill()
+        written.append(set(folder.keys()) - before)
+        # As if they were still on their way when the other looks.
+        for key in written[-1]:
+            folder.remove(key)
+    assert all(written) and not written[0] & written[1]
