@@ -12,9 +12,13 @@ bool stored_key_is_in(const char *key, const char *folder) {
 }
 
 Error *stored_put_file(Objects *objects, const char *key, File *file) {
+    unsigned faults = file_faults(file);
     if (file_is_damaged(file) || !file_verify(file, 0, file->id.length))
         return file_damage_error(file);
-    return objects->put(objects, key, file->bytes);
+    TRY(objects->put(objects, key, file->bytes));
+    /* The put has read the mapping anew, and a bit may have flipped, or even been mended, in between. */
+    return file_verify(file, 0, file->id.length) && file_faults(file) == faults ? NULL
+                                                                                : file_damage_error(file);
 }
 
 Error *stored_put_message(Objects *objects, const char *key, const char *kind, const void *message) {
@@ -30,6 +34,6 @@ Error *stored_get_message(Objects *objects, const char *key, const char *kind,
     AUTO_BUFFER content = {0};
     bool flawed = false;
     TRY(objects->get(objects, key, 0, STORED_MESSAGE_MAX, &content));
-    return error_wrap(state_file_decode(buffer_slice(&content), key, kind, type, arena, message, &flawed), "%s",
-                      objects->url);
+    return error_wrap(state_file_decode(buffer_slice(&content), key, kind, type, arena, message, &flawed),
+                      "%s", objects->url);
 }

@@ -10,7 +10,7 @@
 
 bool stored_key_is_in(const char *key, const char *folder);
 
-/* Verifies the file first, so that no damage is passed on. */
+/* Verifies the file before and after, so that no damage is passed on. */
 MUST_USE Error *stored_put_file(Objects *objects, const char *key, File *file);
 
 /* Wrapped as in store/state_file.h; `kind` is four letters. What is read lives in the arena. */

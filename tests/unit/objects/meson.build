@@ -1,1 +1,1 @@
-unit_tests += {'objects': files('address_test.c', 'folder_test.c', 'xml_test.c')}
+unit_tests += {'objects': files('address_test.c', 'folder_test.c', 'stored_test.c', 'xml_test.c')}
