@@ -435,7 +435,8 @@ static Error *step_pin(Candidate *candidate) {
         candidate->asked_at = UINT64_MAX;
     } else if (pin_standstill(pin) > FETCH_PATIENCE_MS) {
         return error_new(ERROR_REFUSED, "cannot get the files of a rollback or restore from %s: %s",
-                         candidate->source->address, pin_trouble(pin) ? pin_trouble(pin)->message : "no answer");
+                         candidate->source->address,
+                         pin_trouble(pin) ? pin_trouble(pin)->message : "no answer");
     }
     return NULL;
 }

@@ -159,7 +159,8 @@ static Error *check_can_serve(const Node *node, const Request *request) {
     if (store_failure(store))
         return error_new(ERROR_UNAVAILABLE, "the disk has failed: %s", store_failure(store)->message);
     if (config_follows_store(&store->config))
-        return error_new(ERROR_UNAVAILABLE, "this node follows the remote store alone, and only serves searches");
+        return error_new(ERROR_UNAVAILABLE,
+                         "this node follows the remote store alone, and only serves searches");
     if (request->cluster_id && request->cluster_id != store->identity.cluster_id)
         return error_new(ERROR_UNAVAILABLE,
                          "the request is for cluster %016" PRIx64 ", but %s is of cluster %016" PRIx64,

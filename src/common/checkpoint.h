@@ -84,7 +84,8 @@ static inline void file_ids_free(FileIds *ids) {
 /* Adds every file that the checkpoint names. */
 void checkpoint_list_files(const Checkpoint *checkpoint, FileIds *files);
 uint64_t checkpoint_size(const Checkpoint *checkpoint);
-/* Adds its files to a map by name, which borrows from it, and returns the bytes of those that are new there. */
+/* Adds its files to a map by name, which borrows from it, and returns the bytes of those that are new there.
+ */
 uint64_t checkpoint_count_files(const Checkpoint *checkpoint, Map *counted);
 /* Of the files that `to` has and `from` lacks. `from` may be NULL. */
 uint64_t checkpoint_new_bytes(const Checkpoint *from, const Checkpoint *to);

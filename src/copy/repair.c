@@ -36,8 +36,8 @@ static void on_failed(void *owner, const Error *error UNUSED) {
 
 Repair *repair_new(Store *store, Network *network, PeerLister *list_peers, void *owner) {
     Repair *repair = NEW(Repair);
-    *repair =
-        (Repair){store, list_peers, owner, fetcher_new(store, network, ".fix.tmp", on_failed, repair), .move_on = true};
+    *repair = (Repair){store, list_peers, owner, fetcher_new(store, network, ".fix.tmp", on_failed, repair),
+                       .move_on = true};
     return repair;
 }
 

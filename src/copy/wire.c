@@ -11,10 +11,8 @@ static const ProtobufCMessageDescriptor *const message_types[FRAME_TYPE_END] = {
     [FRAME_PRE_COPY_END] = &pb__file_id__descriptor, [FRAME_FETCH] = &pb__fetch__descriptor,
     [FRAME_CHUNK] = &pb__chunk__descriptor,          [FRAME_REPORT] = &pb__report__descriptor,
     [FRAME_FENCE] = &pb__fence__descriptor,          [FRAME_FETCH_LOG] = &pb__fetch_log__descriptor,
-    [FRAME_SUCCEED] = &pb__fence__descriptor,
-    [FRAME_PIN] = &pb__pin__descriptor,
-    [FRAME_PINNED] = &pb__pin__descriptor,
-    [FRAME_LIST_HISTORY] = &pb__list_history__descriptor,
+    [FRAME_SUCCEED] = &pb__fence__descriptor,        [FRAME_PIN] = &pb__pin__descriptor,
+    [FRAME_PINNED] = &pb__pin__descriptor,           [FRAME_LIST_HISTORY] = &pb__list_history__descriptor,
     [FRAME_HISTORY] = &pb__history_list__descriptor,
 };
 

@@ -149,7 +149,8 @@ static Error *set_repository_root(Options *options, const char *value) {
     AUTO_FREE char *here = value[0] == '/' ? NULL : getcwd(NULL, 0);
     if (!value[0] || (value[0] != '/' && !here))
         return BAD("'%s' is not a folder's name", value);
-    options->config.repository_root = options->repository_root = here ? xformat("%s/%s", here, value) : xstrdup(value);
+    options->config.repository_root = options->repository_root =
+        here ? xformat("%s/%s", here, value) : xstrdup(value);
     return NULL;
 }
 

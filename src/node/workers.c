@@ -166,7 +166,7 @@ Workers *workers_new(Loop *loop, Disk *disk, Logger *logger, unsigned cores) {
                                  .wall = wall,
                                  .random = draw_random,
                                  .submit = submit,
-.open_objects = open_objects};
+                                 .open_objects = open_objects};
     workers->loop = loop;
     for (Lane lane = 0; lane < LANE_COUNT; lane++)
         workers->pools[lane] = (Pool){.kind = &lane_kinds[lane],

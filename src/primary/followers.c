@@ -258,7 +258,8 @@ static void ask_for_pin(Follower *follower) {
 
 void followers_send_record(Primary *primary, const Record *record) {
     EACH_CONNECTED (follower, primary) {
-        if (!follower->following || follower->cursor.position + 1 != record->position || !takes_next(follower))
+        if (!follower->following || follower->cursor.position + 1 != record->position ||
+            !takes_next(follower))
             continue;
         wire_send_record(primary->network, follower->link, record);
         follower->cursor.position++;
@@ -339,7 +340,7 @@ void followers_step(Primary *primary) {
         }
         ask_for_pin(follower);
         if (primary->now - follower->last_told >= HEARTBEAT_MS || awaits_checkpoint(follower) ||
-                 (follower->told_round < primary->round && !follower->search_only))
+            (follower->told_round < primary->round && !follower->search_only))
             send_heartbeat(follower);
     }
 }

@@ -44,7 +44,8 @@ static void replay_replacement(Primary *primary, Position position) {
         return;
     const Checkpoint *contents = replacement->hold.checkpoint;
     const Index *index = index_by_id(primary, contents->index.id);
-    if (index ? index->latest->checkpoint->position < position : is_missed(primary, contents->index.id, position))
+    if (index ? index->latest->checkpoint->position < position
+              : is_missed(primary, contents->index.id, position))
         index_replace(primary, contents, position);
 }
 
@@ -77,7 +78,8 @@ static Error *replay_next(Primary *primary, size_t *bytes) {
         return replay_index_record(primary, &record);
     if (record.type == RECORD_REPLACE_INDEX)
         replay_replacement(primary, record.position);
-    if (record.type == RECORD_REPOSITORIES && primary->first_replay && record.position > primary->catalog_position) {
+    if (record.type == RECORD_REPOSITORIES && primary->first_replay &&
+        record.position > primary->catalog_position) {
         free(primary->repositories);
         primary->repositories = xformat("%.*s", SLICE_ARGS(record.body));
     }

@@ -8,7 +8,8 @@ static Error *read_body(Slice text, json_t **body, const char **id, int *dry_run
     json_error_t failure;
     if (json_unpack_ex(*body, &failure, JSON_STRICT, "{ss s?b}", "checkpoint", id, "dry_run", dry_run) == 0)
         return NULL;
-    return error_new(ERROR_PARSING, "a rollback takes [checkpoint], an id from the history, and [dry_run]: %s",
+    return error_new(ERROR_PARSING,
+                     "a rollback takes [checkpoint], an id from the history, and [dry_run]: %s",
                      failure.text);
 }
 
@@ -23,11 +24,13 @@ static const Retained *find_entry(const Index *index, const char *id) {
 void rollback_describe(const Index *index, json_t *from, const Retained *to, bool dry_run, Request *request) {
     const Checkpoint *target = to->hold.checkpoint;
     uint64_t next_seq_no = writer_next_seq_no(index->writer);
-    request_reply(request, json_pack("{so so so sI sb sb}", "index", describe_text(index_name(index)), "from", from, "to",
-                                     history_describe(to, false), "operations_undone",
-                                     (json_int_t)(next_seq_no - MIN(next_seq_no, target->next_seq_no)), "mapping_changes",
-                                     strcmp(writer_definition(index->writer)->mapping, target->index.mapping) != 0,
-                                     "dry_run", dry_run));
+    request_reply(request,
+                  json_pack("{so so so sI sb sb}", "index", describe_text(index_name(index)), "from", from,
+                            "to", history_describe(to, false), "operations_undone",
+                            (json_int_t)(next_seq_no - MIN(next_seq_no, target->next_seq_no)),
+                            "mapping_changes",
+                            strcmp(writer_definition(index->writer)->mapping, target->index.mapping) != 0,
+                            "dry_run", dry_run));
 }
 
 Error *rollback_begin(Index *index, Waiter *waiter) {
@@ -37,7 +40,8 @@ Error *rollback_begin(Index *index, Waiter *waiter) {
     TRY(read_body(waiter->request->body, &body, &id, &dry_run));
     const Retained *entry = find_entry(index, id);
     if (!entry)
-        return error_new(ERROR_NOT_RETAINED, "the history of [%s] has no checkpoint [%.100s]", index_name(index), id);
+        return error_new(ERROR_NOT_RETAINED, "the history of [%s] has no checkpoint [%.100s]",
+                         index_name(index), id);
     if (dry_run)
         rollback_describe(index, history_describe_current(index), entry, true, waiter->request);
     else

@@ -35,8 +35,9 @@ void upload_describe(const Primary *primary, json_t *status) {
     UploadLag lag = uploader_lag(primary->uploader);
     const Error *trouble = uploader_trouble(primary->uploader);
     json_object_set_new(status, "remote",
-                        json_pack("{so sI sI sf sb so}", "url", describe_text(primary->store->config.remote), "lag_bytes",
-                                  (json_int_t)lag.bytes, "lag_operations", (json_int_t)lag.operations, "lag_seconds",
-                                  (double)lag.age / 1000, "up_to_date", lag.up_to_date, "error",
+                        json_pack("{so sI sI sf sb so}", "url", describe_text(primary->store->config.remote),
+                                  "lag_bytes", (json_int_t)lag.bytes, "lag_operations",
+                                  (json_int_t)lag.operations, "lag_seconds", (double)lag.age / 1000,
+                                  "up_to_date", lag.up_to_date, "error",
                                   trouble ? describe_text(trouble->message) : json_null()));
 }

@@ -2,8 +2,8 @@
  * that another may call draft_summary and read `sent` meanwhile.
  *
  * It borrows only objects that another snapshot names, and looks at the lenders again once its own metadata
- * is written. A deletion goes the other way round (remote/removal.h), so one of the two always sees the other,
- * without a lock: a deposed primary may still be at work. */
+ * is written. A deletion goes the other way round (remote/removal.h), so one of the two always sees the
+ * other, without a lock: a deposed primary may still be at work. */
 #pragma once
 
 #include "index/writer/view.h"

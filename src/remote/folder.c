@@ -250,7 +250,8 @@ static Error *create(const char *path, size_t depth) {
     AUTO_DESCRIPTOR parent = open_folder(AT_FDCWD, above);
     if (parent < 0)
         return failure(above);
-    return (mkdirat(parent, slash + 1, 0750) < 0 && errno != EEXIST) || fsync(parent) < 0 ? failure(path) : NULL;
+    return (mkdirat(parent, slash + 1, 0750) < 0 && errno != EEXIST) || fsync(parent) < 0 ? failure(path)
+                                                                                          : NULL;
 }
 
 static Error *folder_create(Objects *objects, size_t depth) {

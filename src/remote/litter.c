@@ -12,8 +12,8 @@ void litter_free(Litter *litter) {
 }
 
 char *litter_new_key(Label label, uint64_t random, const FileId *id) {
-    return xformat(STORED_FILES "/%" PRIu64 "-%" PRIu64 "-%016" PRIx64 "-%s", label.term, label.restarts, random,
-                   id->name);
+    return xformat(STORED_FILES "/%" PRIu64 "-%" PRIu64 "-%016" PRIx64 "-%s", label.term, label.restarts,
+                   random, id->name);
 }
 
 /* False also for a name that no primary made, such as one of a repository's in the same place. */
@@ -26,7 +26,8 @@ static bool is_no_later(const char *name, Label label) {
     if (*at != '-' || !isdigit((unsigned char)at[1]))
         return false;
     maker.restarts = strtoull(at + 1, &at, 10);
-    return *at == '-' && strspn(at + 1, "0123456789abcdef") == 16 && at[17] == '-' && label_compare(maker, label) <= 0;
+    return *at == '-' && strspn(at + 1, "0123456789abcdef") == 16 && at[17] == '-' &&
+           label_compare(maker, label) <= 0;
 }
 
 static void list_unused(const Manifest *newest, const Names *manifests, const Names *files, Names *keys) {
@@ -43,8 +44,8 @@ static void list_unused(const Manifest *newest, const Names *manifests, const Na
             VEC_PUSH(*keys, xformat(STORED_FILES "/%s", *name));
 }
 
-void litter_review(Litter *litter, const Manifest *newest, const Names *manifests, const Names *files, Millis now,
-                   Millis grace, Names *due) {
+void litter_review(Litter *litter, const Manifest *newest, const Names *manifests, const Names *files,
+                   Millis now, Millis grace, Names *due) {
     Litter before = *litter;
     *litter = (Litter){0};
     AUTO_MAP known = {0};

@@ -1,4 +1,5 @@
-/* Which object holds which file, in the remote store or in a repository. Starts zeroed; one thread at a time. */
+/* Which object holds which file, in the remote store or in a repository. Starts zeroed; one thread at a time.
+ */
 #pragma once
 
 #include "common/checkpoint.h"

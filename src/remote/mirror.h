@@ -1,5 +1,5 @@
-/* A replica's look at the remote store: its newest manifest, and downloads of the files named there. Called on
- * the loop. */
+/* A replica's look at the remote store: its newest manifest, and downloads of the files named there. Called
+ * on the loop. */
 #pragma once
 
 #include "remote/downloader.h"
@@ -19,8 +19,8 @@ const Manifest *mirror_manifest(const Mirror *mirror);
 /* As for a Downloader. False if the manifest does not name the file. */
 void mirror_unwant_all(Mirror *mirror);
 bool mirror_want(Mirror *mirror, const FileId *id);
-/* For a replica that could get the file elsewhere: true if it should leave it to the store, which it should not
- * while that fails or stalls. */
+/* For a replica that could get the file elsewhere: true if it should leave it to the store, which it should
+ * not while that fails or stalls. */
 bool mirror_offer(Mirror *mirror, const FileId *id);
 
 const Error *mirror_trouble(const Mirror *mirror);

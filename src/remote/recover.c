@@ -31,13 +31,15 @@ static Error *download_all(Disk *disk, Objects *objects, const Locations *locati
     return disk->sync_folder(disk, FILE_FOLDER);
 }
 
-/* The new cluster's log starts from nothing, so all that it inherits stands at position 0. Its term is a later
- * one, so that no _seq_no and _primary_term of a lost write come together again. */
+/* The new cluster's log starts from nothing, so all that it inherits stands at position 0. Its term is a
+ * later one, so that no _seq_no and _primary_term of a lost write come together again. */
 static Manifest *succeed(Runtime *runtime, const Manifest *old) {
     Manifest *heir = NEW(Manifest);
     heir->time_ms = runtime->wall(runtime);
     /* The time as its serial puts it after the manifest of an earlier try, which may yet arrive. */
-    heir->rank = (Rank){old->rank.epoch + 1, {old->rank.label.term + TERMS_SKIPPED}, (uint64_t)heir->time_ms,
+    heir->rank = (Rank){old->rank.epoch + 1,
+                        {old->rank.label.term + TERMS_SKIPPED},
+                        (uint64_t)heir->time_ms,
                         runtime->random(runtime) | 1};
     VEC_EACH (id, old->forebears)
         VEC_PUSH(heir->forebears, *id);
@@ -85,9 +87,11 @@ static void report(Runtime *runtime, const Manifest *old, const char *url) {
     VEC_EACH (slot, old->current) {
         const Checkpoint *checkpoint = *slot;
         LOG(runtime, LOG_INFO, "recovered index [%s] up to _seq_no %" PRId64 "%s%s", checkpoint->index.name,
-            (int64_t)checkpoint->next_seq_no - 1, checkpoint->cursor[0] ? ", with the cursor " : "", checkpoint->cursor);
+            (int64_t)checkpoint->next_seq_no - 1, checkpoint->cursor[0] ? ", with the cursor " : "",
+            checkpoint->cursor);
     }
-    LOG(runtime, LOG_INFO, "recovered %zu indices from %s, as they were %" PRId64 " s ago; later writes are lost",
+    LOG(runtime, LOG_INFO,
+        "recovered %zu indices from %s, as they were %" PRId64 " s ago; later writes are lost",
         old->current.count, url, (runtime->wall(runtime) - old->time_ms) / 1000);
 }
 
@@ -127,7 +131,8 @@ Error *remote_prepare_folder(Runtime *runtime, const Config *config) {
     AUTO(Objects) *objects = NULL;
     Rank newest;
     TRY(runtime->open_objects(runtime, config->remote, &objects));
-    TRY(error_wrap(manifest_find_newest(objects, &newest), "a new primary must see whether its remote store has data"));
+    TRY(error_wrap(manifest_find_newest(objects, &newest),
+                   "a new primary must see whether its remote store has data"));
     if (config->recover)
         return newest.cluster_id ? error_wrap(recover(runtime, objects, newest), "--recover")
                                  : error_new(ERROR_REFUSED, "--recover: %s has no data", objects->url);

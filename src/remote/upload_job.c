@@ -9,11 +9,12 @@ static Error *check_standing(UploadJob *job) {
     TRY(objects->list(objects, MANIFEST_FOLDER, &job->manifests));
     Rank newest = job->newest = rank_newest(&job->manifests);
     if (newest.cluster_id && newest.cluster_id != job->own.cluster_id)
-        return error_new(ERROR_REFUSED, "%s holds the data of cluster %016" PRIx64 ", and this is cluster %016" PRIx64,
+        return error_new(ERROR_REFUSED,
+                         "%s holds the data of cluster %016" PRIx64 ", and this is cluster %016" PRIx64,
                          objects->url, newest.cluster_id, job->own.cluster_id);
     if (label_compare(newest.label, job->own.label) > 0)
-        return error_new(ERROR_REFUSED, "a later primary, of term %" PRIu64 ", has written to %s", newest.label.term,
-                         objects->url);
+        return error_new(ERROR_REFUSED, "a later primary, of term %" PRIu64 ", has written to %s",
+                         newest.label.term, objects->url);
     return NULL;
 }
 

@@ -97,8 +97,8 @@ static Error *swap(Climb *climb, const View *shown) {
         return error_copy(view->error);
     uint64_t bytes = checkpoint_new_bytes(shown ? shown->checkpoint : NULL, target);
     if (bytes > 0)
-        LOG(store->runtime, LOG_INFO, "index [%s] steps to checkpoint %s, with %" PRIu64 " new bytes", target->index.name,
-            checkpoint_id(target).text, bytes);
+        LOG(store->runtime, LOG_INFO, "index [%s] steps to checkpoint %s, with %" PRIu64 " new bytes",
+            target->index.name, checkpoint_id(target).text, bytes);
     store_show_view(store, view);
     climb->commit = bytes > 0 ? store_commit(store) : 0;
     climb->stage = STAGE_COMMIT;
@@ -114,7 +114,8 @@ Error *climb_step(Climb *climb, bool may_swap) {
     if (climb->stage == STAGE_SWAP && may_swap)
         TRY(swap(climb, shown));
     /* There is no commit while another index has yet to be copied. */
-    if (climb->stage == STAGE_COMMIT && (store->commits >= climb->commit || !snapshot_is_whole(&store->shown))) {
+    if (climb->stage == STAGE_COMMIT &&
+        (store->commits >= climb->commit || !snapshot_is_whole(&store->shown))) {
         file_set_collect(store->files);
         climb->stage = STAGE_OVER;
     }

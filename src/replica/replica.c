@@ -44,7 +44,7 @@ typedef struct {
 struct Replica {
     Store *store;
     Network *network;
-    Mirror *mirror; /* with a remote store */
+    Mirror *mirror;                /* with a remote store */
     StoreFollower *store_follower; /* with that alone */
     Intake *intake;
     Finder finder;
@@ -55,8 +55,12 @@ struct Replica {
 Replica *replica_new(Store *store, Network *network) {
     Replica *replica = NEW(Replica);
     Mirror *mirror = store->config.remote ? mirror_new(store) : NULL;
-    *replica = (Replica){store, network, mirror, config_follows_store(&store->config) ? store_follower_new(store, mirror) : NULL,
-                         intake_new(store, network, mirror), .last_step = store_now(store)};
+    *replica = (Replica){store,
+                         network,
+                         mirror,
+                         config_follows_store(&store->config) ? store_follower_new(store, mirror) : NULL,
+                         intake_new(store, network, mirror),
+                         .last_step = store_now(store)};
     return replica;
 }
 
@@ -181,7 +185,8 @@ static Error *take_pin(Replica *replica, const Pb__Pin *message) {
     if (message->id)
         TRY(checkpoint_decode(message->contents, &contents));
     pin_free(session->pin);
-    session->pin = contents ? pin_new(replica->store, replica->network, session->address, message->id, contents) : NULL;
+    session->pin =
+        contents ? pin_new(replica->store, replica->network, session->address, message->id, contents) : NULL;
     session->told_pinned = false;
     return NULL;
 }

@@ -10,10 +10,10 @@ typedef struct {
     const char *http_url;     /* where clients reach this node, as http://HOST:PORT */
     const char *const *seeds; /* --primary */
     size_t seed_count;
-    uint32_t min_copies; /* 0 leaves the cluster's as it is */
-    const char *remote;  /* the remote store's URL, or NULL */
-    int64_t remote_grace_ms; /* how long an object outlives its last use; 0 picks the default */
-    bool recover;        /* an empty primary may start from the remote store */
+    uint32_t min_copies;         /* 0 leaves the cluster's as it is */
+    const char *remote;          /* the remote store's URL, or NULL */
+    int64_t remote_grace_ms;     /* how long an object outlives its last use; 0 picks the default */
+    bool recover;                /* an empty primary may start from the remote store */
     const char *repository_root; /* an absolute path, or NULL */
 
     /* Sizes in bytes. Zero picks the default; the simulator makes them small. */

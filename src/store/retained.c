@@ -91,7 +91,8 @@ bool retained_expire(RetainedList *list, const View *view, int64_t wall_ms) {
         return false;
     const Retained *newest = &list->items[first + count - 1];
     /* An entry ages from when it stopped being the index's state, so an idle index keeps its last. */
-    int64_t superseded = retained_differs(newest->hold.checkpoint, view->checkpoint) ? newest->time_ms : wall_ms;
+    int64_t superseded =
+        retained_differs(newest->hold.checkpoint, view->checkpoint) ? newest->time_ms : wall_ms;
     if (superseded < wall_ms)
         superseded = MIN(wall_ms, superseded + view->settings.history.interval_ms);
     AUTO_MAP counted = {0};

@@ -37,8 +37,8 @@ Error *state_file_read(Disk *disk, const char *path, const char *kind, const Pro
     return state_file_decode(buffer_slice(&content), path, kind, type, arena, message, flawed);
 }
 
-Error *state_file_decode(Slice content, const char *path, const char *kind, const ProtobufCMessageDescriptor *type,
-                         Arena *arena, void **message, bool *flawed) {
+Error *state_file_decode(Slice content, const char *path, const char *kind,
+                         const ProtobufCMessageDescriptor *type, Arena *arena, void **message, bool *flawed) {
     *message = NULL;
     size_t half = content.length / 2;
     for (size_t i = 0; i < 2; i++) {

@@ -12,7 +12,8 @@ static bool release_if_damaged(Store *store, Retained *entry, const View *view) 
     if (!file || view_has_file(view, file))
         return false;
     const Checkpoint *checkpoint = entry->hold.checkpoint;
-    LOG(store->runtime, LOG_WARN, "index [%s]: the history lets go of checkpoint %s: the file %s is missing or damaged",
+    LOG(store->runtime, LOG_WARN,
+        "index [%s]: the history lets go of checkpoint %s: the file %s is missing or damaged",
         checkpoint->index.name, checkpoint_id(checkpoint).text, file_path(file->id.name).text);
     files_free(&entry->hold.files);
     entry->held = false;

@@ -35,7 +35,8 @@ const Replacement *store_next_replacement(const Store *store, Position position)
 }
 
 void store_drop_replacements(Store *store, Position after) {
-    while (store->replacements.count > 0 && store->replacements.items[store->replacements.count - 1].position > after)
+    while (store->replacements.count > 0 &&
+           store->replacements.items[store->replacements.count - 1].position > after)
         hold_free(&store->replacements.items[--store->replacements.count].hold);
     store->replaced_at = MIN(store->replaced_at, after);
 }
@@ -54,7 +55,8 @@ static Error *append_replacement(Store *store, const Record *record) {
     TRY(replacement_decode(record->body, record->position, &replacement));
     Error *error = hold_take_all(&replacement.hold, store->files)
                        ? translog_append(store->log, record, store->acknowledged)
-                       : error_new(ERROR_PROTOCOL, "log record %" PRIu64 " names a file that is not here", record->position);
+                       : error_new(ERROR_PROTOCOL, "log record %" PRIu64 " names a file that is not here",
+                                   record->position);
     if (error)
         hold_free(&replacement.hold);
     else

@@ -11,9 +11,9 @@ typedef enum {
     RECORD_DELETE_INDEX,
     RECORD_LABEL,
     RECORD_MEMBERSHIP,
-    RECORD_FILLER, /* empty: takes up a position whose record a forced promotion has lost */
+    RECORD_FILLER,        /* empty: takes up a position whose record a forced promotion has lost */
     RECORD_REPLACE_INDEX, /* a Replacement */
-    RECORD_REPOSITORIES, /* the catalog's `repositories`, whole */
+    RECORD_REPOSITORIES,  /* the catalog's `repositories`, whole */
     RECORD_TYPE_END,
 } RecordType;
 

@@ -1,5 +1,5 @@
-/* Stores of objects in memory, shared by the machines, that keep only the promises of common/objects.h. A call
- * takes time, in which the world goes on. */
+/* Stores of objects in memory, shared by the machines, that keep only the promises of common/objects.h. A
+ * call takes time, in which the world goes on. */
 #pragma once
 
 #include "sim/world.h"
@@ -17,7 +17,7 @@ struct Bucket {
     VEC(SimObject) objects; /* by key */
     unsigned late;          /* failed puts and removals that are still to take effect */
 
-    Millis down_until[MACHINES_MAX]; /* for each machine */
+    Millis down_until[MACHINES_MAX];   /* for each machine */
     unsigned trips_left[MACHINES_MAX]; /* to the store or back, before it goes out of reach; 0 for no limit */
     Millis full_until, flaky_until, slow_until;
 };

@@ -67,7 +67,8 @@ static const Version *find_witness(const Client *client, const ModelIndex *index
     if (reads && shows(first, item, value))
         return first ?: &absent;
     VEC_EACH (version, index->versions[key]) {
-        if (version->position <= client->began || (version->brought_back && !reads) || !shows(version, item, value))
+        if (version->position <= client->began || (version->brought_back && !reads) ||
+            !shows(version, item, value))
             continue;
         const Version *previous = version > index->versions[key].items ? version - 1 : &absent;
         bool met = item->has_condition ? previous->live && previous->stamp.seq_no == item->if_seq_no
@@ -319,7 +320,8 @@ static char *history_settings(World *world) {
     if (!world->keeps_history)
         return xstrdup(buffer_text(&text));
     unsigned interval_ms = 500 << world_below(world, 4), turnover_kb = 2 << world_below(world, 6);
-    unsigned count = 1 + world_below(world, 8), age_s = 4 << world_below(world, 4), kb = 8 << world_below(world, 6);
+    unsigned count = 1 + world_below(world, 8), age_s = 4 << world_below(world, 4),
+             kb = 8 << world_below(world, 6);
     return xformat("%s,\"history\":{\"interval\":\"%ums\",\"turnover\":\"%ukb\",\"max_count\":%u,"
                    "\"max_age\":\"%us\",\"max_bytes\":\"%ukb\"}",
                    buffer_text(&text), interval_ms, turnover_kb, count, age_s, kb);

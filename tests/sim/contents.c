@@ -46,8 +46,8 @@ void contents_check(World *world, const char *holder, const View *view) {
     const Checkpoint *checkpoint = view->checkpoint;
     const ModelIndex *index = model_index_by_id(world->model, checkpoint->index.id);
     if (!index || checkpoint_reach(checkpoint) > model_end(world->model))
-        world_fail(world, "only what is acknowledged is shown or kept", "%s [%s] at position %" PRIu64, holder,
-                   checkpoint->index.name, checkpoint_reach(checkpoint));
+        world_fail(world, "only what is acknowledged is shown or kept", "%s [%s] at position %" PRIu64,
+                   holder, checkpoint->index.name, checkpoint_reach(checkpoint));
     const Mark *mark = model_mark(index, checkpoint->position);
     const Mark *defined = model_mark(index, checkpoint_reach(checkpoint));
     const char *flaw = !contents_are(view, index, checkpoint->position) ? "other documents"

@@ -113,7 +113,8 @@ void machine_init(Machine *machine, World *world, unsigned number, Config config
     snprintf(machine->http_url, sizeof machine->http_url, "http://n%u", number);
     machine->config.address = machine->address;
     machine->config.http_url = machine->http_url;
-    machine->runtime = (Runtime){NULL, &machine->logger, 2, sim_now, sim_now, sim_random, sim_submit, bucket_open};
+    machine->runtime =
+        (Runtime){NULL, &machine->logger, 2, sim_now, sim_now, sim_random, sim_submit, bucket_open};
 }
 
 Machine *machine_at(World *world, const char *address) {
@@ -170,7 +171,8 @@ void machine_start(Machine *machine) {
     bool excused = error && strstr(error->message, REMOTE_URL) && bucket_is_faulty(world->remote, machine);
     if (!error)
         error = node_open(&machine->runtime, &machine->network, &machine->config, &machine->node);
-    if (error && !excused && !machine_is_dead(machine) && error->kind != ERROR_NO_SPACE && error->kind != ERROR_SYNC)
+    if (error && !excused && !machine_is_dead(machine) && error->kind != ERROR_NO_SPACE &&
+        error->kind != ERROR_SYNC)
         world_fail(world, "a folder opens after any crash", "%s: %s", machine->address, error->message);
     if (error)
         machine_crash(machine, machine->loses_power);

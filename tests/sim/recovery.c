@@ -17,9 +17,11 @@ static void check_recovered(World *world, const Machine *machine, const Checkpoi
                      checkpoint_new_bytes(own, stored) == 0 && checkpoint_new_bytes(stored, own) == 0;
         for (size_t i = 0; right && i < view->file_count; i++)
             right = file_verify(view->files[i], 0, view->files[i]->id.length);
-        if (!right || (!world->forced &&
-                       !contents_are(view, model_index_by_id(world->model, stored->index.id), stored->position)))
-            world_fail(world, "--recover gives the last manifest's state", "[%s] differs", stored->index.name);
+        if (!right ||
+            (!world->forced &&
+             !contents_are(view, model_index_by_id(world->model, stored->index.id), stored->position)))
+            world_fail(world, "--recover gives the last manifest's state", "[%s] differs",
+                       stored->index.name);
     }
 }
 

@@ -62,7 +62,8 @@ static void check_durable(const Machine *machine, const Logged *logged) {
     VEC_EACH (id, ids)
         if (!sim_disk_is_durable(machine->disk, file_path((*id)->name).text))
             world_fail(machine->world, "a replacement's files are on disk for as long as it may be replayed",
-                       "%s could lose %s, of position %" PRIu64, machine->address, (*id)->name, logged->position);
+                       "%s could lose %s, of position %" PRIu64, machine->address, (*id)->name,
+                       logged->position);
 }
 
 static void check_logged(Retention *retention, const Machine *machine) {
@@ -99,7 +100,8 @@ static void note_logged(Retention *retention, const Machine *machine, const Repl
 void retention_check_undo(const Retention *retention, World *world, uint64_t pin, const ModelIndex *index) {
     const Mark *last = model_mark(index, model_end(world->model));
     VEC_EACH (undo, retention->undos)
-        if (undo->pin == pin && (undo->position < model_last_change(index, last->position) || undo->mapping != last->mapping))
+        if (undo->pin == pin &&
+            (undo->position < model_last_change(index, last->position) || undo->mapping != last->mapping))
             world_fail(world, "the state that a rollback left is retained",
                        "[%s] had changed at position %" PRIu64 ", and was retained at %" PRIu64, index->name,
                        last->position, undo->position);

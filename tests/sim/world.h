@@ -101,7 +101,7 @@ struct World {
 
     bool calm;   /* the faults are over */
     bool forced; /* a promotion was forced, which gives up the promises about what was acknowledged */
-    bool lost; /* every node is gone for good, and with them the log that the model follows */
+    bool lost;   /* every node is gone for good, and with them the log that the model follows */
     struct Model *model;
     struct Audit *audit;
     struct Archivist *archivist;

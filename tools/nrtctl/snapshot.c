@@ -21,7 +21,8 @@ static Error *send_to(Remote *node, const char *method, const char *repository, 
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (!*names[i] || strcmp(names[i], ".") == 0 || strcmp(names[i], "..") == 0 ||
             (*names[i] == '_' && strcmp(names[i], "_all") != 0))
-            return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] is not the name of a repository or a snapshot", names[i]);
+            return error_new(ERROR_ILLEGAL_ARGUMENT, "[%s] is not the name of a repository or a snapshot",
+                             names[i]);
     AUTO_FREE char *first = url_escape(repository);
     AUTO_FREE char *second = url_escape(snapshot ?: "");
     AUTO_FREE char *path = xformat("/_snapshot/%s%s%s%s", first, snapshot ? "/" : "", second, rest);
@@ -77,8 +78,8 @@ Error *command_snapshot_take(const Arguments *arguments) {
     size_t count = json_object_size(json_object_get(status, "indices"));
     AUTO_FREE char *total = spell_bytes(size_of(status, "total"));
     AUTO_FREE char *added = spell_bytes(size_of(status, "incremental"));
-    say("took the snapshot %s: %zu %s, %s, of which %s are new", snapshot, count, count == 1 ? "index" : "indices",
-        total, added);
+    say("took the snapshot %s: %zu %s, %s, of which %s are new", snapshot, count,
+        count == 1 ? "index" : "indices", total, added);
     return NULL;
 }
 

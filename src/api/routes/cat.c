@@ -9,8 +9,9 @@
 
 Error *handle_cat(Call *call) {
     call->response->is_text = true;
-    buffer_append_text(call->out, "/_cat/health\n/_cat/indices\n/_cat/indices/{index}\n/_cat/segments\n"
-                                  "/_cat/segments/{index}\n/_cat/repositories\n/_cat/snapshots/{repository}\n");
+    buffer_append_text(call->out,
+                       "/_cat/health\n/_cat/indices\n/_cat/indices/{index}\n/_cat/segments\n"
+                       "/_cat/segments/{index}\n/_cat/repositories\n/_cat/snapshots/{repository}\n");
     return NULL;
 }
 

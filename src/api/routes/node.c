@@ -2,8 +2,8 @@
 #include "api/errors.h"
 #include "api/health.h"
 #include "api/routes/handlers.h"
-#include "common/version.h"
 #include "common/json_out.h"
+#include "common/version.h"
 
 /* The release whose API is followed. Clients choose their dialect by it. */
 

@@ -13,8 +13,9 @@ static Error *set_name(json_t *order, const char *member, Slice name) {
     if (!name.data)
         return NULL;
     if (name.length > NAMES_BYTES_MAX || memchr(name.data, 0, name.length) || !text_is_utf8(name))
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "the %s must be named in at most %d bytes of UTF-8, without NUL",
-                         member, NAMES_BYTES_MAX);
+        return error_new(ERROR_ILLEGAL_ARGUMENT,
+                         "the %s must be named in at most %d bytes of UTF-8, without NUL", member,
+                         NAMES_BYTES_MAX);
     json_object_set_new(order, member, json_stringn((const char *)name.data, name.length));
     return NULL;
 }
@@ -22,10 +23,10 @@ static Error *set_name(json_t *order, const char *member, Slice name) {
 static Error *ask(Call *call, const char *action, Buffer *reply) {
     Params *params = &call->params;
     const char *repository = TAKE(call->index);
-    AUTO(json_t) *order = json_pack(
-        "{sssbsbsbsb}", "action", action, "wait", param_flag(params, "wait_for_completion", false),
-        "ignore_unavailable", param_flag(params, "ignore_unavailable", false), "verbose",
-        param_flag(params, "verbose", true), "verify", param_flag(params, "verify", true));
+    AUTO(json_t) *order =
+        json_pack("{sssbsbsbsb}", "action", action, "wait", param_flag(params, "wait_for_completion", false),
+                  "ignore_unavailable", param_flag(params, "ignore_unavailable", false), "verbose",
+                  param_flag(params, "verbose", true), "verify", param_flag(params, "verify", true));
     TRY(params_check(params));
     TRY(set_name(order, "repository", repository ? slice_from_text(repository) : (Slice){0}));
     TRY(set_name(order, "snapshot", call->name));
@@ -119,7 +120,8 @@ static void add_snapshot_row(Table *table, const json_t *status) {
     bool running = json_object_get(stats, "processed") != NULL;
     int64_t start = number_in(status, "stats", "start_time_in_millis");
     int64_t took = number_in(status, "stats", "time_in_millis");
-    AUTO_FREE char *duration = took < 1000 ? xformat("%dms", (int)took) : xformat("%.1fs", (double)took / 1000);
+    AUTO_FREE char *duration =
+        took < 1000 ? xformat("%dms", (int)took) : xformat("%.1fs", (double)took / 1000);
     add_member(table, status, "snapshot");
     if (running)
         table_add_text(table, "IN_PROGRESS");

@@ -38,7 +38,8 @@ static Error *after_deletion(Errand *errand) {
 }
 
 static bool is_picked(const Errand *deletion, const Errand *other) {
-    return errand_shares_store(other, deletion->url) && pattern_list_picks(deletion->snapshot, other->snapshot);
+    return errand_shares_store(other, deletion->url) &&
+           pattern_list_picks(deletion->snapshot, other->snapshot);
 }
 
 static Error *begin_deletion(Errand *errand) {
@@ -71,7 +72,7 @@ static Error *clean_up(Errand *errand) {
     Freed freed = {0};
     TRY(removal_sweep(errand->objects, &(Names){0}, errand->began_ms, &freed));
     errand_reply(errand, json_pack("{s{sIsI}}", "results", "deleted_bytes", (json_int_t)freed.bytes,
-                                         "deleted_blobs", (json_int_t)freed.files));
+                                   "deleted_blobs", (json_int_t)freed.files));
     return NULL;
 }
 
@@ -81,5 +82,5 @@ static Error *begin_cleanup(Errand *errand) {
 }
 
 const ErrandType DELETE_SNAPSHOTS = {"delete", sizeof(Deletion), ERROR_REPOSITORY, begin_deletion,
-                                        .release = release};
+                                     .release = release};
 const ErrandType CLEAN_UP = {"cleanup", sizeof(Errand), ERROR_REPOSITORY, begin_cleanup};

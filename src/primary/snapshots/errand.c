@@ -265,7 +265,7 @@ void snapshots_close(Primary *primary) {
 void snapshots_health(const Primary *primary, Health *health) {
     failures_health(primary, health);
     schedules_health(primary->snapshots->schedules, health);
-    EACH_ERRAND(restore, primary, RESTORE)
-    health_lower(health, HEALTH_YELLOW, "the snapshot [%s:%s] is being restored", restore->repository,
-                 restore->snapshot);
+    EACH_ERRAND (restore, primary, RESTORE)
+        health_lower(health, HEALTH_YELLOW, "the snapshot [%s:%s] is being restored", restore->repository,
+                     restore->snapshot);
 }

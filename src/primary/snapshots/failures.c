@@ -1,4 +1,5 @@
-/* What went wrong where no client was waiting. It is kept in memory alone: the repository may be the cause. */
+/* What went wrong where no client was waiting. It is kept in memory alone: the repository may be the cause.
+ */
 #include "primary/snapshots/internal.h"
 
 enum {

@@ -96,7 +96,7 @@ static bool is_wanted(const Errand *errand, const char *url, const char *snapsho
 
 static Error *add_unstored(Inspection *inspection) {
     const Errand *errand = &inspection->errand;
-    EACH_ERRAND(take, errand->primary, TAKE_SNAPSHOT) {
+    EACH_ERRAND (take, errand->primary, TAKE_SNAPSHOT) {
         AUTO_ARENA arena = {0};
         Account account = {.repository = errand->url ? errand->repository : take->repository,
                            .running = true};
@@ -126,7 +126,7 @@ static char *list_restores(const Errand *errand) {
         if (failure->index && is_wanted(errand, failure->url, failure->summary->name))
             json_array_append_new(restores, describe_restore(failure->repository, failure->summary->name,
                                                              failure->index, failure->reason));
-    EACH_ERRAND(restore, errand->primary, RESTORE) {
+    EACH_ERRAND (restore, errand->primary, RESTORE) {
         AUTO_NAMES indices = {0};
         if (is_wanted(errand, restore->url, restore->snapshot))
             restore_list_pending(restore, &indices);

@@ -23,10 +23,12 @@ static Error *failure(int code, const char *what) {
 
 Error *rename_index(const char *pattern, const char *replacement, const char *name, char **renamed) {
     if (strlen(pattern) > PATTERN_BYTES_MAX)
-        return error_new(ERROR_ILLEGAL_ARGUMENT, "[rename_pattern] may have at most %d bytes", PATTERN_BYTES_MAX);
+        return error_new(ERROR_ILLEGAL_ARGUMENT, "[rename_pattern] may have at most %d bytes",
+                         PATTERN_BYTES_MAX);
     int code = 0;
-    AUTO(pcre2_code) *compiled = pcre2_compile((PCRE2_SPTR)pattern, PCRE2_ZERO_TERMINATED,
-                                               PCRE2_UTF | PCRE2_NEVER_BACKSLASH_C, &code, &(PCRE2_SIZE){0}, NULL);
+    AUTO(pcre2_code) *compiled =
+        pcre2_compile((PCRE2_SPTR)pattern, PCRE2_ZERO_TERMINATED, PCRE2_UTF | PCRE2_NEVER_BACKSLASH_C, &code,
+                      &(PCRE2_SIZE){0}, NULL);
     if (!compiled)
         return failure(code, "[rename_pattern] is not a regular expression");
     AUTO(pcre2_match_context) *limits = pcre2_match_context_create(NULL);
@@ -36,7 +38,8 @@ Error *rename_index(const char *pattern, const char *replacement, const char *na
     PCRE2_UCHAR result[RENAMED_BYTES_MAX];
     code = pcre2_substitute(compiled, (PCRE2_SPTR)name, PCRE2_ZERO_TERMINATED, 0,
                             PCRE2_SUBSTITUTE_GLOBAL | PCRE2_SUBSTITUTE_UNSET_EMPTY, NULL, limits,
-                            (PCRE2_SPTR)replacement, PCRE2_ZERO_TERMINATED, result, &(PCRE2_SIZE){sizeof result});
+                            (PCRE2_SPTR)replacement, PCRE2_ZERO_TERMINATED, result,
+                            &(PCRE2_SIZE){sizeof result});
     if (code < 0)
         return failure(code, "[rename_pattern] and [rename_replacement] cannot be applied");
     *renamed = xstrdup((const char *)result);

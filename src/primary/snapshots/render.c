@@ -26,7 +26,9 @@ static json_t *render_head(const Account *account, const char *running) {
     const Summary *summary = account->summary;
     json_t *head = json_pack("{sososs}", "snapshot", text_value(summary->name), "uuid",
                              json_sprintf("%016" PRIx64, summary->id), "state",
-                             account->running ? running : account->failure ? "FAILED" : "SUCCESS");
+                             account->running   ? running
+                             : account->failure ? "FAILED"
+                                                : "SUCCESS");
     if (account->failure)
         json_object_set_new(head, "reason", text_value(account->failure));
     return head;
@@ -44,13 +46,13 @@ json_t *render_snapshot(const Account *account, bool verbose) {
     int64_t end_ms = account->running ? 0 : summary->end_ms;
     size_t over = account->running ? 0 : summary->n_indices, failed = account->failure ? over : 0;
     json_object_update_new(
-        snapshot, json_pack("{sisssb so* sososososo s[]so}", "version_id", OPENSEARCH_VERSION_ID, "version", OPENSEARCH_VERSION,
-                            "include_global_state", false, "metadata",
+        snapshot, json_pack("{sisssb so* sososososo s[]so}", "version_id", OPENSEARCH_VERSION_ID, "version",
+                            OPENSEARCH_VERSION, "include_global_state", false, "metadata",
                             json_loads(summary->metadata, JSON_ALLOW_NUL, NULL), "start_time",
-                            date(summary->start_ms), "start_time_in_millis", number(summary->start_ms), "end_time",
-                            date(end_ms), "end_time_in_millis", number(end_ms), "duration_in_millis",
-                            number(end_ms ? end_ms - summary->start_ms : 0), "failures", "shards",
-                            render_shards(over, over - failed, failed)));
+                            date(summary->start_ms), "start_time_in_millis", number(summary->start_ms),
+                            "end_time", date(end_ms), "end_time_in_millis", number(end_ms),
+                            "duration_in_millis", number(end_ms ? end_ms - summary->start_ms : 0), "failures",
+                            "shards", render_shards(over, over - failed, failed)));
     return snapshot;
 }
 
@@ -59,9 +61,10 @@ static json_t *render_size(uint64_t files, uint64_t bytes) {
 }
 
 static json_t *render_stats(const Summary *summary, const Pb__IndexSizes *sizes) {
-    return json_pack("{sosososo}", "incremental", render_size(sizes->added_files, sizes->added_bytes), "total",
-                     render_size(sizes->files, sizes->bytes), "start_time_in_millis", number(summary->start_ms),
-                     "time_in_millis", number(summary->end_ms - summary->start_ms));
+    return json_pack("{sosososo}", "incremental", render_size(sizes->added_files, sizes->added_bytes),
+                     "total", render_size(sizes->files, sizes->bytes), "start_time_in_millis",
+                     number(summary->start_ms), "time_in_millis",
+                     number(summary->end_ms - summary->start_ms));
 }
 
 static json_t *render_stages(const Account *account, size_t count) {
@@ -91,7 +94,7 @@ json_t *render_status(const Account *account) {
         json_object_set_new(stats, "processed", render_size(account->sent_files, account->sent_bytes));
     json_object_update_new(status, json_pack("{sosbsbsososo}", "repository", text_value(account->repository),
                                              "include_global_state", false, "scheduled", summary->scheduled,
-                                             "shards_stats", render_stages(account, summary->n_indices), "stats",
-                                             stats, "indices", indices));
+                                             "shards_stats", render_stages(account, summary->n_indices),
+                                             "stats", stats, "indices", indices));
     return status;
 }

@@ -2,8 +2,8 @@
 #include "unit/replication/checkpoints.h"
 #include "unit/support.h"
 
-static const char *const SEVEN[] = {"a9",          "a9 b3",       "a9 b3 c1",      "a9 b3 c1 d1",
-                                    "a9 b3 c1 d1 e1", "a9 b3 c1 f3 g1 i1", "a9 b3 c1 d1 f3 g1 h2"};
+static const char *const SEVEN[] = {
+    "a9", "a9 b3", "a9 b3 c1", "a9 b3 c1 d1", "a9 b3 c1 d1 e1", "a9 b3 c1 f3 g1 i1", "a9 b3 c1 d1 f3 g1 h2"};
 
 static uint64_t new_units(size_t from, size_t to) {
     AUTO(Checkpoint) *a = checkpoint_of(from, SEVEN[from - 1]);
@@ -26,7 +26,8 @@ static void expect_path(size_t at, uint64_t budget, const char *path) {
 }
 
 Test(climb, takes_the_newest_checkpoint_that_fits) {
-    const uint64_t costs[][3] = {{1, 7, 11}, {1, 6, 9}, {1, 5, 6}, {1, 4, 5}, {4, 7, 6}, {4, 6, 5}, {6, 7, 3}};
+    const uint64_t costs[][3] = {{1, 7, 11}, {1, 6, 9}, {1, 5, 6}, {1, 4, 5},
+                                 {4, 7, 6},  {4, 6, 5}, {6, 7, 3}};
     for (size_t i = 0; i < COUNT_OF(costs); i++)
         cr_assert_eq(new_units(costs[i][0], costs[i][1]), costs[i][2], "row %zu", i);
     expect_path(1, 5, "467");

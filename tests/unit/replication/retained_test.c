@@ -21,10 +21,13 @@ static void expect_kept(Case given, const char *versions) {
     static const char *const files[] = {"a5", "b3 c1", "b3 d1", "e9"};
     RetainedList list = {0};
     for (uint64_t version = COUNT_OF(files); version > 0; version--)
-        add(&list, version, files[version - 1], version == given.rollback ? ROLLBACK : PB__RETAINED__REASON__TIME);
+        add(&list, version, files[version - 1],
+            version == given.rollback ? ROLLBACK : PB__RETAINED__REASON__TIME);
     AUTO(Checkpoint) *current = checkpoint_of(given.current ?: 4, "e9");
-    View view = {current, .settings.history = {.interval_ms = 50, .max_age_ms = given.age,
-                                               .max_bytes = given.units * UNIT, .max_count = given.count}};
+    View view = {current, .settings.history = {.interval_ms = 50,
+                                               .max_age_ms = given.age,
+                                               .max_bytes = given.units * UNIT,
+                                               .max_count = given.count}};
     cr_assert_eq(retained_bytes(&list, &view), 10 * UNIT);
     cr_assert_eq(retained_expire(&list, &view, given.now), strlen(versions) < COUNT_OF(files));
     AUTO_BUFFER kept = {0};
