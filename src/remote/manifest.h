@@ -10,8 +10,8 @@
 /* What a manifest's name says. Of several, the last in the order of the names counts. */
 typedef struct {
     uint64_t epoch; /* rises with each --recover */
-    Label
-        label; /* its nonce comes last, and keeps apart two primaries that share the rest, as after --force */
+    /* Its nonce comes last, and keeps apart two primaries that share the rest, as after --force. */
+    Label label;
     uint64_t serial, cluster_id;
 } Rank;
 
