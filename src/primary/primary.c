@@ -34,6 +34,7 @@ void primary_free(Primary *primary) {
         request_finish(held->request, error_new(ERROR_NOT_PRIMARY, "the primary has stepped down"));
     VEC_FREE(primary->held);
     snapshots_close(primary);
+    waiters_abandon(primary); /* those that it has just handed over */
     followers_free(primary);
     while (primary->indices.count > 0)
         index_remove(primary->indices.items[0]);

@@ -30,9 +30,10 @@ def test_a_deposed_primary_acknowledges_nothing_and_gives_no_stale_answer(cluste
         send(a, "POST", "/docs/_update/0", '{"doc": {"n": 100}}'),
         send(a, "POST", "/docs/_update/1", '{"doc": {"n": 1}}'),
         send(a, "PUT", "/docs/_doc/0?if_seq_no=1&if_primary_term=2", '{"n": 102}'),
+        send(a, "GET", "/_snapshot/unheard-of/_all"),
     ]
     a.resume()
-    assert [status() for status in replies] == [503] * 5 and (fault == "paused" or early() == 500)
+    assert [status() for status in replies] == [503] * 6 and (fault == "paused" or early() == 500)
     assert a.status()["role"] == "primary" and a.status()["health"] == "red"
     assert sources_of(a) == {"0": {"n": 100}}
     heal(a, b, c)

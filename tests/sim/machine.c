@@ -163,6 +163,16 @@ void machine_crash(Machine *machine, bool loses_power) {
     end_life(machine);
 }
 
+void machine_wipe(Machine *machine) {
+    World *world = machine->world;
+    machine_crash(machine, false);
+    world_trace(world, machine, "IS WIPED");
+    world->counts[COUNT_WIPES]++;
+    sim_disk_free(machine->disk);
+    machine->disk = sim_disk_new(world_random(world));
+    machine->config.starts_as_primary = false;
+}
+
 void machine_start(Machine *machine) {
     World *world = machine->world;
     world_trace(world, machine, "STARTS");

@@ -154,12 +154,7 @@ static void wound(World *world, Machine *machine, bool hold_off) {
 static void wipe(World *world, Machine *machine) {
     if (!can_wound(world))
         return;
-    machine_crash(machine, false);
-    world_trace(world, machine, "IS WIPED");
-    world->counts[COUNT_WIPES]++;
-    sim_disk_free(machine->disk);
-    machine->disk = sim_disk_new(world_random(world));
-    machine->config.starts_as_primary = false;
+    machine_wipe(machine);
     wound(world, machine, false);
 }
 

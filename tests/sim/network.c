@@ -1,6 +1,6 @@
 /* Connections as TCP gives them: in order, or not at all. A partition holds bytes back until it heals. */
 #include "common/frame.h"
-#include "sim/world.h"
+#include "sim/model.h"
 
 typedef struct {
     Millis due;
@@ -125,6 +125,9 @@ static void sim_send(Network *network UNUSED, Link *link, const Frame *frame) {
     ASSERT(end->open);
     if (machine_is_dead(end->machine))
         return;
+    /* It may die before its step ends, and a replica without a log cannot tell the model. */
+    if (frame->type == FRAME_HEARTBEAT && !world->lost)
+        model_learn(world->model, end->machine);
     Buffer bytes = {0};
     frame_encode(frame, &bytes);
     if (world->flips_due > 0 && world_chance(world, 8)) {

@@ -99,6 +99,21 @@ static Machine *best_log(World *world, const Machine *except) {
     return best;
 }
 
+static bool has_member(const Machine *primary, const Machine *other) {
+    return member_list_find(store_membership(primary->node->store)->now, node_id(other->node)) != NULL;
+}
+
+/* After --force, two primaries may not list each other, and then never meet. */
+static void retire_strangers(World *world, const Machine *primary) {
+    for (Machine *other = world->machines; other < world->machines + world->machine_count; other++) {
+        if (other == primary || !other->node || !other->node->primary || has_member(primary, other) ||
+            has_member(other, primary))
+            continue;
+        world_trace(world, other, "IS RETIRED");
+        machine_wipe(other);
+    }
+}
+
 static void on_round(World *world, void *context UNUSED, uint64_t unwell_ms) {
     if (world->lost)
         return;
@@ -109,6 +124,8 @@ static void on_round(World *world, void *context UNUSED, uint64_t unwell_ms) {
             machine_start(machine);
     }
     Machine *primary = cluster_primary(world);
+    if (primary && world->forced && world->calm)
+        retire_strangers(world, primary);
     bool serves = primary && machine_health(primary).level != HEALTH_RED;
     unwell_ms = serves ? 0 : unwell_ms + ROUND_MS;
     if (unwell_ms >= (primary ? RED_PATIENCE_MS : NO_PRIMARY_PATIENCE_MS)) {

@@ -129,6 +129,8 @@ void machine_start(Machine *machine);
 /* Follows whatever touched the node: steps it, checks it, and ends it if it has died or stopped. */
 void machine_step(Machine *machine);
 void machine_crash(Machine *machine, bool loses_power);
+/* It starts again as an empty replica. */
+void machine_wipe(Machine *machine);
 /* Whether an event for it must be put off; the handler then runs again when it goes on. */
 bool machine_defers(Machine *machine, EventHandler *handler, void *context, uint64_t argument);
 static inline bool machine_is_dead(const Machine *machine) {

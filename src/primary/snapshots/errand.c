@@ -161,7 +161,13 @@ static void end(Errand *errand, Error *error) {
         buffer_append_slice(&errand->request->reply, errand->reply.length
                                                          ? buffer_slice(&errand->reply)
                                                          : slice_from_text("{\"acknowledged\":true}"));
-    if (errand->request)
+    /* A successor may have what this primary lacks, so it says that only with its term confirmed. */
+    Primary *primary = errand->primary;
+    bool may_be_stale = error && (error->kind == ERROR_REPOSITORY_MISSING || error->kind == ERROR_INDEX_NOT_FOUND);
+    if (errand->request && may_be_stale) {
+        waiters_add(primary, (Waiter){TAKE(errand->request), error, .since = primary->now}, primary_end(primary));
+        store_wake(primary->store);
+    } else if (errand->request)
         request_finish(TAKE(errand->request), error);
     else
         error_free(error);

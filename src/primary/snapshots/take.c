@@ -84,6 +84,9 @@ static Error *hold_views(Errand *errand) {
         View *view = refresh->error ? NULL : shown_view(errand->primary, refresh->index);
         if (!view)
             continue;
+        /* Its refresh was given up, and the deletion may never be acknowledged. */
+        if (!index_by_id(errand->primary, view->checkpoint->index.id))
+            return error_new(ERROR_UNAVAILABLE, "index [%s] is being deleted", refresh->index);
         TRY(error_copy(view->error));
         draft_add(&take->draft, view);
         VEC_PUSH(held, xstrdup(refresh->index));
