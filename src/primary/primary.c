@@ -80,6 +80,8 @@ static void open_when_acknowledged(Primary *primary) {
     LOG(primary->runtime, LOG_INFO,
         "primary of term %" PRIu64 " (start %" PRIu64 "), at log position %" PRIu64, primary->label.term,
         primary->label.restarts, primary_end(primary));
+    if (primary->store->acknowledged < primary_end(primary))
+        publish_without_lost_indices(primary);
     publish_catalog(primary, false);
     VEC_EACH (index, primary->indices)
         index_open(*index);

@@ -138,6 +138,25 @@ static void announce_again(Follower *follower, const Staged *staged) {
     announce(follower, announcement_of(staged, &arena), (Slice){0});
 }
 
+void publish_without_lost_indices(Primary *primary) {
+    const Snapshot *shown = &primary->store->shown;
+    AUTO_ARENA arena = {0};
+    Catalog catalog = *shown->catalog;
+    catalog.indices = arena_calloc(&arena, catalog.n_indices, sizeof *catalog.indices);
+    catalog.n_indices = 0;
+    for (size_t i = 0; i < shown->catalog->n_indices; i++) {
+        uint64_t id = shown->catalog->indices[i];
+        if (index_by_id(primary, id) || snapshot_find(shown, id))
+            catalog.indices[catalog.n_indices++] = id;
+    }
+    if (catalog.n_indices == shown->catalog->n_indices)
+        return;
+    Staged staged = {++primary->serial, .catalog = message_clone(&catalog)};
+    EACH_CONNECTED (follower, primary)
+        announce_again(follower, &staged);
+    stage(primary, &primary->catalog, staged);
+}
+
 void publish_all_to(Follower *follower) {
     Primary *primary = follower->primary;
     const Snapshot *shown = &primary->store->shown;
