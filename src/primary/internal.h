@@ -271,8 +271,8 @@ void channel_close(Channel *channel);
 /* `previous` is the index's last cut, or NULL. */
 void publish_view(Index *index, View *view, const View *previous);
 void publish_catalog(Primary *primary, bool commit);
-/* After --force the shown catalog can list an index that this node never copied, and whose records it lacks. A
- * replica would wait for that before it logs anything, and the next catalog may need that replica. */
+/* After --force the shown catalog can list an index that this node never copied, and whose records it lacks.
+ * A replica would wait for that before it logs anything, and the next catalog may need that replica. */
 void publish_without_lost_indices(Primary *primary);
 /* Tells a new follower all that is shown or staged. */
 void publish_all_to(Follower *follower);

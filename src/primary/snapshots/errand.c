@@ -163,9 +163,11 @@ static void end(Errand *errand, Error *error) {
                                                          : slice_from_text("{\"acknowledged\":true}"));
     /* A successor may have what this primary lacks, so it says that only with its term confirmed. */
     Primary *primary = errand->primary;
-    bool may_be_stale = error && (error->kind == ERROR_REPOSITORY_MISSING || error->kind == ERROR_INDEX_NOT_FOUND);
+    bool may_be_stale =
+        error && (error->kind == ERROR_REPOSITORY_MISSING || error->kind == ERROR_INDEX_NOT_FOUND);
     if (errand->request && may_be_stale) {
-        waiters_add(primary, (Waiter){TAKE(errand->request), error, .since = primary->now}, primary_end(primary));
+        waiters_add(primary, (Waiter){TAKE(errand->request), error, .since = primary->now},
+                    primary_end(primary));
         store_wake(primary->store);
     } else if (errand->request)
         request_finish(TAKE(errand->request), error);
