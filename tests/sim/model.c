@@ -266,7 +266,8 @@ void model_learn(Model *model, Machine *machine) {
     Watch *watch = &model->watches[machine->number];
     AUTO_CURSOR cursor = {MAX(watch->compared, translog_start(store->log))};
     Position end = MIN(store->acknowledged, translog_end(store->log));
-    while (!model->world->forced && !store_failure(store) &&
+    /* In the step in which its disk fails, a primary still acknowledges what was durable before. */
+    while (!model->world->forced && (!store_failure(store) || machine->node->primary) &&
            cursor.position < MIN(end, model_end(model) + 1)) {
         Record record;
         sim_disk_hide_flips(machine->disk, true);
