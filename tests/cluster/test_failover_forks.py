@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import holds_for, nrtctl, wait_for
+from support import books, holds_for, nrtctl, wait_for
 from support.failover import (assert_all_have, heal, kill, members_of, numbered, refused_promotion, sources_of, start,
                               wait_green, wait_health, wait_primary, wait_trimmed)
 from support.failover_gate import FRAME
@@ -194,3 +194,26 @@ def test_a_replica_refuses_an_old_copy_that_went_on_without_it(cluster, writes):
 
     a.terminate()
     assert_all_have(cluster, [cluster.promote(b, force=True), a.start()], documents)
+
+
+def test_replicas_can_join_a_forced_primary_that_knew_of_an_index_but_never_had_it(cluster):
+    a, other, *early = start(cluster, 4, flags=["--min-copies", "2"], gated=True)
+    for node in early:
+        node.terminate()
+    a.bulk("docs", numbered(0, 5), refresh=True)
+    a.call("POST", "/_flush")
+    # Its log starts beyond the end of theirs, so they will have to copy all that it lists before they can log.
+    late = cluster.add_replica("--min-copies", "2")
+    cluster.wait_in_sync(a, other, late)
+    late.terminate()
+    books.create(a)
+    books.add_tome(a, 0)
+    a.proxy.withhold(FRAME.RECORD, caller=late)
+    copying = a.proxy.withhold(FRAME.CHUNK, caller=late)
+    late.start()
+    copying.wait()
+    kill(a, other)
+    heal(a)
+    cluster.promote(late, *(node.start() for node in early), to=late, force=True)
+    assert_all_have(cluster, [late, *early], numbered(0, 5))
+    assert early[0].request("GET", "/books").status == 404

@@ -9,7 +9,7 @@ import pytest
 
 from support import holds_for, wait_for
 from support.failover import (NO_REFRESH, assert_all_have, heal, kill, log_end, numbered, others, send, start,
-                              wait_health)
+                              wait_health, wait_primary)
 from support.failover_gate import FRAME
 from support.folders import log_records
 from support.tap import start_tapped
@@ -133,7 +133,7 @@ def test_a_primary_whose_damaged_log_no_longer_names_its_members_is_mended_by_th
     log_records(a)[1].damage()
     a.start()
     # A replica that joined late has a log that starts beyond the damage, and is then asked to lead instead.
-    (primary,) = wait_for(lambda: [node for node in nodes if node.status()["role"] == "primary"], "a primary")
+    primary = wait_primary(*nodes)
     assert_all_have(cluster, [primary, *others(nodes, primary)], numbered(0, 5))
     assert "the translog is damaged at record 2" in a.log()
 

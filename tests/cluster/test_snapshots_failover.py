@@ -8,6 +8,7 @@ from support import books, holds_for, snapshots, wait_for
 from support.failover import heal, hits_of, log_end, numbered, sources_of, wait_green, wait_health, wait_trimmed
 from support.failover_gate import FRAME, Gate
 from support.snapshots import listed, names, restore, take, try_restore
+from support.tap import Tap
 
 
 def test_repositories_survive_crashes_a_trimmed_log_and_failovers(cluster):
@@ -150,3 +151,30 @@ def test_a_schedule_goes_on_from_the_last_snapshot_after_a_failover_and_its_fail
     wait_health(b, "yellow", "[backups] missing")
     schedule(b, repository=None)
     wait_green(b)
+
+
+def test_a_snapshot_that_meets_an_unacknowledged_deletion_does_not_take_the_index_as_it_was_shown(cluster):
+    primary = cluster.add_primary("--min-copies", "2", *snapshots.flags(cluster), proxied=Tap)
+    cluster.wait_in_sync(primary, cluster.add_replica())
+    snapshots.register(primary)
+    books.create(primary)
+    books.add(primary, 0, 5, refresh=False)
+    end = log_end(primary)
+
+    def let_through(count):
+        primary.proxy.stall(lambda frame: frame.type == "progress" and frame.message.durable > end + count)
+
+    def has_refreshed():
+        return any(frame.message.checkpoint.position > end for frame in primary.proxy.delivered("announcement"))
+
+    let_through(0)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(primary.request, "PUT", "/books/_doc/5", {"n": 5})
+        wait_for(lambda: log_end(primary) == end + 1, "the write to be logged")
+        taking = pool.submit(primary.request, "PUT", "/_snapshot/backups/one?wait_for_completion=true")
+        wait_for(lambda: taking.done() or has_refreshed(), "the snapshot's refresh")
+        pool.submit(primary.request, "DELETE", "/books")
+        wait_for(lambda: taking.done() or log_end(primary) == end + 2, "the deletion to be logged")
+        let_through(1)
+        assert taking.result().status == 503, taking.result()
+        primary.proxy.release()
