@@ -220,6 +220,7 @@ def test_a_restarted_replica_serves_its_commit_and_says_that_it_is_behind(cluste
     chunk.wait()
     wait_health(b, "yellow", "out of date")
     assert b.count("docs") == 1
+    wait_for(lambda: row_of(a, b)["log_position"] == log_end(a), "the primary to hear how far it has got")
     wait_for(lambda: row_of(a, b)["lag_bytes"] > 128 << 10, "the missing segment to count as lag")
     assert row_of(a, b)["lag_operations"] == 4000 and not row_of(a, b)["in_sync"]
     heal(a)

@@ -3,7 +3,8 @@
 import pytest
 
 from support import books, folders, wait_for
-from support.disks import Ext4Disk, FailingSync, SmallDisk
+from support.disks import Ext4Disk, FailingSync, SmallDisk, is_stored_readably
+from support.failover import wait_health
 
 # More than a log file has written ahead of its records.
 BIG = {"n": -1, "padding": "x" * 1_500_000}
@@ -158,7 +159,13 @@ def test_pages_that_the_kernel_gave_up_writing_do_not_pass_for_logged_after_a_re
         assert_stopped_acknowledging(node)
 
         device.make_room()
-        node.restart(kill=True)
+        node.kill()
+        # Some kernels read such pages as zeros, like a torn tail. Others fail the read, like a bad sector.
+        unreadable = not all(map(is_stored_readably, folders.log_files(node)))
+        node.start()
+        if unreadable:
+            wait_health(node, "red", "the translog is damaged after record")
+            cluster.promote(node, force=True)
         wait_for(lambda: books.add(node, 20, 5), "writes to be taken")
         shown = books.contents(node)
         assert set(shown) - {"doubtful"} == set(map(str, range(25)))

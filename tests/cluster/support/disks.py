@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import mmap
 import os
 import struct
 import subprocess
@@ -23,6 +24,18 @@ def attempt(*command):
     except FileNotFoundError:
         return f"{command[0]} is not installed"
     return f"{command[0]}: {result.stderr.strip()}" if result.returncode else None
+
+
+def is_stored_readably(path):
+    """Reads past the page cache, and leaves that as it is."""
+    with open(os.open(path, os.O_RDONLY | os.O_DIRECT), "rb", buffering=0) as file, mmap.mmap(-1, 4096) as page:
+        try:
+            while file.readinto(page) == len(page):
+                pass
+        except OSError as error:
+            assert error.errno == errno.EIO
+            return False
+    return True
 
 
 class Volume:
