@@ -15,7 +15,8 @@ typedef struct {
      * and for the status and promotion that would end the wait. */
     unsigned waiting_max;
     atomic_uint waiting;
-    atomic_bool draining;
+    atomic_bool leaving;  /* it still serves, but asks load balancers to send no more */
+    atomic_bool draining; /* it takes no more requests */
 } Api;
 
 typedef struct {

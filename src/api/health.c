@@ -14,6 +14,7 @@ Error *health_read(Call *call, Arena *arena, Health *health) {
     AUTO(json_t) *status = NULL;
     TRY(json_read_object(buffer_slice(&request->reply), &status));
     const json_t *counts = json_object_get(status, "counts");
+    const json_t *lag = json_object_get(status, "lag_seconds");
     int color = text_find_word(COLOR_WORDS, slice_from_text(text_of(status, "health", arena)));
     *health = (Health){
         .color = color < 0 ? COLOR_RED : (Color)color,
@@ -25,6 +26,8 @@ Error *health_read(Call *call, Arena *arena, Health *health) {
         .nodes = MAX(json_integer_value(json_object_get(counts, "nodes")), 1),
         .members = json_integer_value(json_object_get(counts, "members")),
         .in_sync = json_integer_value(json_object_get(counts, "in_sync")),
+        .lag = json_is_number(lag) ? json_number_value(lag) : -1,
+        .max_lag = json_number_value(json_object_get(status, "max_lag_seconds")),
     };
     return NULL;
 }

@@ -18,6 +18,7 @@ typedef struct {
     const char *reason, *cluster_id, *address;
     bool is_primary, has_primary;
     int64_t nodes, members, in_sync;
+    double lag, max_lag; /* in seconds; `lag` is negative if it is unknown */
 } Health;
 
 /* An index is one shard, with a copy on each member. */

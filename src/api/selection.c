@@ -22,7 +22,7 @@ static Error *read_options(Params *params, Options *options) {
     return NULL;
 }
 
-static bool is_one_name(const char *expression) {
+bool names_one_index(const char *expression) {
     return expression && !strpbrk(expression, ",*") && strcmp(expression, "_all") != 0;
 }
 
@@ -67,7 +67,7 @@ static Error *choose(Call *call, const Options *options, const Views *all, bool 
 Error *select_views(Call *call, Views *views) {
     Options options = {0};
     TRY(read_options(&call->params, &options));
-    View *only = is_one_name(call->index) ? view_table_get(call->api->backend->views, call->index) : NULL;
+    View *only = names_one_index(call->index) ? view_table_get(call->api->backend->views, call->index) : NULL;
     if (only) {
         VEC_PUSH(*views, only);
         return NULL;
@@ -92,7 +92,7 @@ void requests_free(Requests *requests) {
 
 Error *select_requests(Call *call, RequestKind kind, Requests *requests) {
     /* The primary knows better than a replica that is behind whether one index exists. */
-    if (is_one_name(call->index)) {
+    if (names_one_index(call->index)) {
         Options options = {0};
         TRY(read_options(&call->params, &options));
         VEC_PUSH(*requests, request_new(kind, call->index));
@@ -109,7 +109,7 @@ Error *run_selected(Call *call, Requests *requests) {
     Options options = {0};
     TRY(read_options(&call->params, &options));
     bool may_be_absent =
-        !is_one_name(call->index) || (options.ignore_unavailable && options.allow_no_indices);
+        !names_one_index(call->index) || (options.ignore_unavailable && options.allow_no_indices);
     call_run_all(call, requests->items, requests->count);
     VEC_EACH (each, *requests) {
         Request *request = *each;

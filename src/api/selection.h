@@ -4,6 +4,7 @@
 
 #include "api/call.h"
 
+bool names_one_index(const char *expression);
 /* Adds this node's views of them, each once, in the order of their names. */
 MUST_USE Error *select_views(Call *call, Views *views);
 

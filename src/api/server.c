@@ -48,6 +48,10 @@ Error *api_server_start(int listener, Backend *backend, Logger *logger, unsigned
     return error;
 }
 
+void api_server_leave(ApiServer *server) {
+    server->api.leaving = true;
+}
+
 void api_server_drain(ApiServer *server) {
     server->api.draining = true;
     listener_drain(server->listener);

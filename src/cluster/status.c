@@ -66,6 +66,9 @@ void status_render(const Standing *standing, Buffer *out) {
                   (json_int_t)translog_end(store->log), "votes", store_votes(store), "global_checkpoint",
                   (json_int_t)store->acknowledged, "commit_position",
                   (json_int_t)snapshot_base(&store->committed), "indices", describe_indices(store), "nodes"));
+    double lag = (double)(store_now(store) - store->current_as_of) / 1000;
+    json_object_set_new(status, "lag_seconds", store->current_as_of ? json_real(lag) : json_null());
+    json_object_set_new(status, "max_lag_seconds", json_real((double)store->config.max_lag_ms / 1000));
     if (standing->primary)
         primary_describe(standing->primary, status);
     else if (standing->replica)

@@ -8,6 +8,8 @@
  *   log                {term, restarts, position, votes}: what its commit and log cover without a gap
  *   global_checkpoint, min_copies
  *   commit_position    the log position up to which its last commit has everything
+ *   lag_seconds        its searches have all that the primary showed this long ago; null if it cannot tell
+ *   max_lag_seconds    --max-lag
  *   counts             {nodes, members, in_sync}, as the primary last told them
  *   nodes              the primary and every member or connected replica, each {node_id, address,
  *                      http_url, role, member}. A primary adds {connected, in_sync, log_position,

@@ -43,7 +43,7 @@ struct Fetcher {
     VEC(Copy) copies;
     Pipe pipes[2];
     Millis paced_until, last_paced; /* of the background pipe */
-    bool busy;
+    bool busy, recovering;
 };
 
 Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFailed *failed, void *owner) {
@@ -200,6 +200,8 @@ static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
         break_pipe(pipe, error);
         return;
     }
+    if (!((Pb__Chunk *)message)->name[0])
+        return;
     pipe->in_flight--;
     take_chunk(pipe->fetcher, message, frame->payload);
     if (pipe->in_flight == 0)
@@ -221,6 +223,7 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
     fetch.file = file_id_encode(&copy->file.id, &arena);
     fetch.offset = copy->requested;
     fetch.length = (uint32_t)MIN(fetcher->store->config.chunk_size, copy->file.id.length - copy->requested);
+    fetch.background = !pipe->urgent || fetcher->recovering;
     copy->requested += fetch.length;
     wire_send(fetcher->network, pipe->link, FRAME_FETCH, &fetch, (Slice){0});
 }
@@ -243,6 +246,10 @@ void fetcher_note_refresh(Fetcher *fetcher) {
 
 void fetcher_set_busy(Fetcher *fetcher, bool busy) {
     fetcher->busy = busy;
+}
+
+void fetcher_set_recovering(Fetcher *fetcher, bool recovering) {
+    fetcher->recovering = recovering;
 }
 
 /* How many chunks the background pipe may ask for now. */

@@ -30,6 +30,8 @@ void fetcher_sweep(Fetcher *fetcher);
  * `busy` with one, as far as that does not starve them. */
 void fetcher_note_refresh(Fetcher *fetcher);
 void fetcher_set_busy(Fetcher *fetcher, bool busy);
+/* Nobody waits for a node that is catching up, so at the source its urgent copies yield like the others. */
+void fetcher_set_recovering(Fetcher *fetcher, bool recovering);
 void fetcher_step(Fetcher *fetcher);
 /* What the urgent files, or the others, still lack. */
 uint64_t fetcher_missing_bytes(const Fetcher *fetcher, bool urgent);

@@ -11,10 +11,13 @@
 #define DEFAULT_HTTP "127.0.0.1:9200"
 #define DEFAULT_LISTEN "127.0.0.1:9300"
 #define INDEX_MEMORY_MIN MIB
+#define COPY_RATE_LEAST MIB
+#define COPY_RATE_MOST (MIB * MIB)
 #define BAD(...) error_new(ERROR_ILLEGAL_ARGUMENT, __VA_ARGS__)
 
 enum {
-    MIN_COPIES_MAX = 255
+    MIN_COPIES_MAX = 255,
+    MAX_LAG_MIN_MS = 2000, /* a node that is current learns so only about once a second */
 };
 
 static Error *set_data(Options *options, const char *value) {
@@ -123,7 +126,7 @@ static Error *set_remote(Options *options, const char *value) {
     return objects_open(value, &objects);
 }
 
-static Error *set_remote_grace(Options *options, const char *value) {
+static Error *parse_time(const char *value, int64_t least, int64_t *ms) {
     static const struct {
         const char *name;
         int64_t ms;
@@ -132,12 +135,34 @@ static Error *set_remote_grace(Options *options, const char *value) {
     char *unit;
     bool is_number = read_number(value, &number, &unit);
     for (size_t i = 0; is_number && i < COUNT_OF(units); i++) {
-        if (strcmp(unit, units[i].name) == 0 && number > 0 && number <= INT32_MAX) {
-            options->config.remote_grace_ms = (int64_t)number * units[i].ms;
+        if (strcmp(unit, units[i].name) == 0 && number <= INT32_MAX && (int64_t)number >= least) {
+            *ms = (int64_t)number * units[i].ms;
             return NULL;
         }
     }
     return BAD("'%s' is not a time such as 10m", value);
+}
+
+static Error *set_remote_grace(Options *options, const char *value) {
+    return parse_time(value, 1, &options->config.remote_grace_ms);
+}
+
+static Error *set_max_lag(Options *options, const char *value) {
+    TRY(parse_time(value, 1, &options->config.max_lag_ms));
+    return options->config.max_lag_ms < MAX_LAG_MIN_MS ? BAD("'%s' is less than 2s", value) : NULL;
+}
+
+static Error *set_drain_time(Options *options, const char *value) {
+    return parse_time(value, 0, &options->drain_ms);
+}
+
+static Error *set_copy_rate(Options *options, const char *value) {
+    if (strcmp(value, "none") == 0)
+        return NULL;
+    TRY(parse_size(value, &options->config.copy_rate));
+    size_t rate = options->config.copy_rate;
+    return rate < COPY_RATE_LEAST || rate > COPY_RATE_MOST ? BAD("'%s' is not from 1mb to 1024gb", value)
+                                                           : NULL;
 }
 
 static Error *set_recover(Options *options, const char *value UNUSED) {
@@ -182,6 +207,9 @@ static const Flag flags[] = {
     {"--compress", "WHEN", set_compress, "zstd between nodes: auto, always or never (auto)"},
     {"--index-memory", "SIZE", set_index_memory, "memory for buffered writes, such as 256mb"},
     {"--refresh-budget", "SIZE", set_refresh_budget, "new bytes in one step of catching up, or none (1gb)"},
+    {"--copy-rate", "SIZE", set_copy_rate, "bytes of files sent to other nodes a second (none)"},
+    {"--max-lag", "TIME", set_max_lag, "lag beyond which /_nrtd/ready fails (10s)"},
+    {"--drain-time", "TIME", set_drain_time, "how long it serves after SIGTERM, while not ready (0s)"},
     {"--remote", "URL", set_remote, "the remote store: file:///path or s3://bucket/prefix"},
     {"--remote-grace", "TIME", set_remote_grace, "how long an object outlives its last use (10m)"},
     {"--recover", NULL, set_recover, "an empty primary starts from the remote store"},

@@ -15,6 +15,7 @@ typedef struct {
     Action action;
     const char *data, *http, *listen;
     CompressMode compress;
+    int64_t drain_ms;
     Config config;
     VEC(char *) seeds;
     char *http_url, *repository_root;

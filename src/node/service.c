@@ -1,5 +1,6 @@
 #include "node/service.h"
 
+#include <sys/signalfd.h>
 #include <unistd.h>
 
 #include "api/server.h"
@@ -25,7 +26,8 @@ typedef struct {
     Dispatcher *dispatcher;
     ApiServer *api;
     HeapWatch heap;
-    bool must_stop, has_more_to_do;
+    unsigned stop_signals; /* received so far */
+    bool has_more_to_do;
 } Service;
 
 static int take_descriptor(int *descriptor) {
@@ -100,23 +102,39 @@ static void run_round(Service *service) {
     step(service);
 }
 
-static void on_stop_signal(evutil_socket_t descriptor UNUSED, short what UNUSED, void *context) {
-    ((Service *)context)->must_stop = true;
+static void on_stop_signal(evutil_socket_t descriptor, short what UNUSED, void *context) {
+    struct signalfd_siginfo signal;
+    ((Service *)context)->stop_signals += read(descriptor, &signal, sizeof signal) > 0;
+}
+
+static void serve_round(Service *service) {
+    run_round(service);
+    dispatcher_step(service->dispatcher);
+    heap_watch_step(&service->heap, service->runtime);
+}
+
+/* Gives load balancers time to notice. A second signal cuts that short. */
+static void serve_while_leaving(Service *service, Millis duration) {
+    Runtime *runtime = service->runtime;
+    api_server_leave(service->api);
+    LOG(runtime, LOG_INFO, "no longer ready; stopping in %g s", (double)duration / 1000);
+    for (Millis end = runtime->now(runtime) + duration;
+         service->stop_signals < 2 && runtime->now(runtime) < end;)
+        serve_round(service);
 }
 
 static void serve(Service *service, const Options *options, int stop_signals) {
     LOG(service->runtime, LOG_INFO, "nrtd %s serves HTTP on %s and replication on %s", NRTD_VERSION,
         options->http, options->listen);
     struct event *stop =
-        event_new(loop_events(service->loop), stop_signals, EV_READ, on_stop_signal, service);
+        event_new(loop_events(service->loop), stop_signals, EV_READ | EV_PERSIST, on_stop_signal, service);
     ASSERT(stop);
     event_add(stop, NULL);
     step(service);
-    while (!service->must_stop) {
-        run_round(service);
-        dispatcher_step(service->dispatcher);
-        heap_watch_step(&service->heap, service->runtime);
-    }
+    while (!service->stop_signals)
+        serve_round(service);
+    if (options->drain_ms)
+        serve_while_leaving(service, options->drain_ms);
     event_free(stop);
     LOG(service->runtime, LOG_INFO, "stopping");
 }

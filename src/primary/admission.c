@@ -4,6 +4,7 @@
 
 enum {
     COPIES_PATIENCE_MS = 2000,
+    LAG_PATIENCE_MS = 5000,
     REPLAY_PATIENCE_MS = 30000,
     PRESSURE_PATIENCE_MS = 60000,
     /* Each obstacle has its own time, until a request is this old. */
@@ -16,6 +17,7 @@ typedef enum {
     OBSTACLE_NONE,
     OBSTACLE_DRAINING,
     OBSTACLE_COPIES,
+    OBSTACLE_LAG,
     OBSTACLE_REPLAY,
     OBSTACLE_MEMBERS,
     OBSTACLE_PRESSURE,
@@ -34,6 +36,8 @@ static Obstacle obstacle_to(const Primary *primary, const Request *request, cons
         return primary->first_replay ? OBSTACLE_REPLAY : OBSTACLE_COPIES;
     if (needs_copies(request->kind) && !in_sync_has_copies(primary))
         return OBSTACLE_COPIES;
+    if (needs_copies(request->kind) && in_sync_laggard(primary))
+        return OBSTACLE_LAG;
     if (request->kind == REQUEST_SNAPSHOT)
         return primary->current ? OBSTACLE_NONE : OBSTACLE_REPLAY;
     if (request->kind == REQUEST_FORGET)
@@ -51,6 +55,10 @@ static Obstacle obstacle_to(const Primary *primary, const Request *request, cons
 static Error *give_up(const Primary *primary, Obstacle obstacle, Millis waited) {
     if (obstacle == OBSTACLE_COPIES && waited > COPIES_PATIENCE_MS)
         return too_few_copies(primary);
+    if (obstacle == OBSTACLE_LAG && waited > LAG_PATIENCE_MS)
+        return error_new(ERROR_BUSY,
+                         "writes come faster than the replica %s logs them, and min-copies needs it",
+                         in_sync_laggard(primary)->node->address);
     if (obstacle == OBSTACLE_MEMBERS && waited > COPIES_PATIENCE_MS)
         return error_new(ERROR_UNAVAILABLE, "another change of membership is not acknowledged yet");
     if (obstacle == OBSTACLE_REPLAY && waited > REPLAY_PATIENCE_MS)

@@ -14,6 +14,9 @@ static void members_health(const Primary *primary, Health *health) {
         if (!follower->search_only && (follower->sync != SYNC_IN || is_due))
             health_lower(health, HEALTH_YELLOW, "the replica %s is catching up", follower->node->address);
     }
+    const Follower *laggard = in_sync_laggard(primary);
+    if (laggard)
+        health_lower(health, HEALTH_YELLOW, "writes are slowed for the replica %s", laggard->node->address);
     if (!members_are_settled(primary))
         health_lower(health, HEALTH_YELLOW, "the membership is changing");
 }

@@ -1,6 +1,7 @@
 /* The primary's side of each replica's connection: the handshake, the log's stream, and heartbeats. */
 #include <inttypes.h>
 
+#include "copy/pacer.h"
 #include "primary/internal.h"
 
 enum {
@@ -38,6 +39,13 @@ Position primary_log_needed_after(const Primary *primary) {
     VEC_EACH (index, primary->indices)
         position = MIN(position, (*index)->latest->checkpoint->position);
     return position;
+}
+
+Millis followers_pacing_time(const Primary *primary, uint64_t bytes, bool background) {
+    uint64_t total = 0;
+    EACH_CONNECTED (follower, primary)
+        total += bytes;
+    return pacer_worst_time(primary->store->config.copy_rate, total, background);
 }
 
 static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
@@ -93,10 +101,13 @@ static Error *take_progress(Follower *follower, const Pb__Progress *progress) {
     if (progress->round > primary->round ||
         (follower->following && progress->durable > follower->cursor.position))
         return error_new(ERROR_PROTOCOL, "it reports more than it was sent");
+    if (progress->durable > follower->durable)
+        follower->advanced_at = follower->last_heard;
     if (follower->following)
         follower->durable = progress->durable;
     follower->round = progress->round;
     follower->reach = progress->reach;
+    follower->clock = MAX(progress->clock, 0);
     follower->missing_bytes = progress->missing_bytes;
     for (size_t i = 0; i < progress->n_shown; i++) {
         Channel *channel = channel_of(primary, progress->shown[i]->index_id);
@@ -153,6 +164,9 @@ static void send_heartbeat(Follower *follower) {
     heartbeat.round = follower->told_round = primary->round;
     heartbeat.announcements = follower->announcements;
     heartbeat.in_sync = follower->sync == SYNC_IN;
+    heartbeat.joining = follower->sync == SYNC_JOINING;
+    if (primary->store->current_as_of > primary->began)
+        heartbeat.current_as_of = follower->clock - (primary->now - primary->store->current_as_of);
     heartbeat.health = health.level;
     heartbeat.reason = health.reason;
     heartbeat.nodes = heartbeat.in_sync_count = 1;

@@ -79,6 +79,19 @@ bool in_sync_has_copies(const Primary *primary) {
     return has_copies_without(primary, NULL);
 }
 
+/* Whether writes would stop without it. */
+static bool is_needed(const Follower *follower) {
+    return follower->sync == SYNC_IN && !follower->search_only &&
+           !has_copies_without(follower->primary, follower);
+}
+
+const Follower *in_sync_laggard(const Primary *primary) {
+    EACH_CONNECTED (follower, primary)
+        if (follower->holds_up)
+            return follower;
+    return NULL;
+}
+
 bool in_sync_confirms(const Primary *primary, uint64_t round) {
     AUTO_IDS ids = {0};
     VEC_PUSH(ids, primary->store->self.id);
@@ -165,8 +178,9 @@ static bool misses_refresh(Follower *follower, bool stalled) {
             }
             track->owed = channel->shown;
             track->owed_since = primary->now;
-            track->deadline = primary->now + REPLICA_DEADLINE_MS +
-                              (Millis)((channel->bytes - track->bytes) / COPY_RATE_MIN);
+            uint64_t bytes = channel->bytes - track->bytes;
+            track->deadline = primary->now + REPLICA_DEADLINE_MS + (Millis)(bytes / COPY_RATE_MIN) +
+                              followers_pacing_time(primary, bytes, false);
             track->bytes = channel->announced == channel->shown ? channel->bytes : track->bytes;
         }
         if (stalled || follower->sync == SYNC_OUT)
@@ -184,13 +198,15 @@ static void step_follower(Follower *follower, bool stalled) {
     if (follower->sync != SYNC_OUT) {
         if (primary->now - follower->last_heard > REPLICA_DEADLINE_MS)
             leave(follower, "it does not answer");
-        else if (late_log)
+        else if (late_log &&
+                 (primary->now - follower->advanced_at > REPLICA_DEADLINE_MS || !is_needed(follower)))
             leave(follower, "it missed the deadline for the log");
         /* Where writes would stop without it, it stays, and the waiting requests report the failure. */
-        else if (late_refresh && (!follower_is_awaited(follower) || follower->sync != SYNC_IN ||
-                                  has_copies_without(primary, follower)))
+        else if (late_refresh && !is_needed(follower))
             leave(follower, "it missed the deadline for a refresh");
     }
+    follower->holds_up = (late_log || follower->holds_up) &&
+                         follower->durable < translog_durable(primary->store->log) && is_needed(follower);
     /* Until the primary shows what it has replayed, catching up with it proves nothing. */
     while (follower->sync != SYNC_IN && primary->current &&
            primary->now - follower->last_heard <= NEARLY_CURRENT_MS && meets_targets(follower)) {

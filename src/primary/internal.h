@@ -38,10 +38,13 @@ typedef struct {
     Millis target_set;
     Position owed; /* what it must have on disk by the deadline */
     Millis owed_since;
+    Millis advanced_at; /* when `durable` last rose */
+    bool holds_up;      /* it is late but needed, so new writes wait until it has caught up */
 
     uint64_t announcements, received, told_round;
     Position told_checkpoint;
     Millis last_heard, last_told;
+    Millis clock; /* its own, in its last report */
 } Follower;
 
 /* How far one follower has got on one channel, in serials. */
@@ -140,7 +143,7 @@ struct Primary {
     Network *network;
     Label label;
     Position label_position;
-    Millis now, last_step, next_tick, next_second;
+    Millis began, now, last_step, next_tick, next_second;
     bool open, draining, stopping;
     bool current; /* it shows all that was logged before its label */
     Error *lost;
@@ -160,6 +163,8 @@ struct Primary {
     Position unreadable;       /* the last record that could not be read for sending */
     uint64_t round;
     bool round_wanted;
+    uint64_t probe_round; /* once that is confirmed, no other node was the primary at `probe_time` */
+    Millis probe_time;
 
     char *repositories; /* the catalog's, at the log's end */
     Snapshots *snapshots;
@@ -295,6 +300,8 @@ void pre_copy_step(Primary *primary);
 Follower *follower_by_id(const Primary *primary, uint64_t id);
 void followers_send_record(Primary *primary, const Record *record);
 /* Sends what is due, and closes the links that are stuck. */
+/* How long --copy-rate can hold up these bytes on their way to every replica. No replica is blamed for it. */
+Millis followers_pacing_time(const Primary *primary, uint64_t bytes, bool background);
 void followers_step(Primary *primary);
 void followers_free(Primary *primary);
 
@@ -306,6 +313,8 @@ void in_sync_begin(Follower *follower);
 /* This node, and the replicas in the in-sync set. */
 void in_sync_list(const Primary *primary, NodeIds *ids);
 bool in_sync_has_copies(const Primary *primary);
+/* A replica that new writes must wait for, or NULL. */
+const Follower *in_sync_laggard(const Primary *primary);
 bool in_sync_confirms(const Primary *primary, uint64_t round);
 /* How many members have a position on disk. */
 size_t in_sync_holders(const Primary *primary, Position position);

@@ -13,7 +13,8 @@ void pre_copy_add(Index *index, File *file) {
 static void start(Primary *primary, PreCopy *copy) {
     copy->started = true;
     Millis earned = (Millis)(copy->file->id.length / COPY_RATE_MIN);
-    copy->deadline = primary->now + MIN(REPLICA_DEADLINE_MS + earned, (Millis)DEADLINE_MAX_MS);
+    copy->deadline = primary->now + MIN(REPLICA_DEADLINE_MS + earned, (Millis)DEADLINE_MAX_MS) +
+                     followers_pacing_time(primary, copy->file->id.length, true);
     if (copy->file->id.length <= primary->store->config.inline_size / 2)
         return;
     EACH_CONNECTED (follower, primary) {

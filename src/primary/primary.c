@@ -21,6 +21,7 @@ Primary *primary_new(Store *store, Network *network) {
                                                           : store->committed.catalog->position);
     VEC_EACH (view, store->shown.views)
         index_inherit(primary, *view);
+    primary->began = store_now(store);
     if (store->config.remote)
         primary->uploader = uploader_new(store, primary->label);
     return primary;
@@ -112,6 +113,23 @@ static void note_recoveries(Primary *primary) {
     primary->current |= current;
 }
 
+/* A primary that is cut off may have a successor, so it too is current only as of its last round. It is
+ * not while an index still lacks what an earlier primary logged. */
+static void note_currency(Primary *primary) {
+    if (!primary->current || primary->now - primary->store->current_as_of < HEARTBEAT_MS ||
+        !in_sync_confirms(primary, primary->probe_round))
+        return;
+    VEC_EACH (index, primary->indices)
+        if (!(*index)->recovered && !(*index)->recovery)
+            return;
+    store_note_current(primary->store, primary->probe_time);
+    if (primary->probe_round && primary->now - primary->probe_time < HEARTBEAT_MS)
+        return;
+    primary->probe_round = primary->round + 1;
+    primary->probe_time = primary->now;
+    primary->round_wanted = true;
+}
+
 void primary_step(Primary *primary) {
     primary->now = store_now(primary->store);
     bool tick = primary->now >= primary->next_tick;
@@ -136,6 +154,7 @@ void primary_step(Primary *primary) {
     pre_copy_step(primary);
     publish_step(primary);
     note_recoveries(primary);
+    note_currency(primary);
     flush_step(primary, tick);
     history_step(primary);
     upload_step(primary);

@@ -145,8 +145,9 @@ static Error *fetch(Primary *primary, Replace *replace, Index *index UNUSED) {
     downloader_free(TAKE(replace->downloader));
     AUTO(View) *view = view_open(contents_of(replace), primary->store->files, NULL);
     TRY(error_copy(view->error));
-    replace->deadline = primary->now + (Millis)REPLICA_DEADLINE_MS * 2 +
-                        (Millis)(checkpoint_size(view->checkpoint) / COPY_RATE_MIN);
+    uint64_t bytes = checkpoint_size(view->checkpoint);
+    replace->deadline = primary->now + (Millis)REPLICA_DEADLINE_MS * 2 + (Millis)(bytes / COPY_RATE_MIN) +
+                        followers_pacing_time(primary, bytes, true);
     replace->stage = STAGE_PIN;
     return NULL;
 }

@@ -11,6 +11,7 @@ typedef struct {
     Mirror *mirror; /* NULL once that is gone */
     Objects *objects;
     Rank known;
+    Millis began;
     Manifest *manifest;
     Error *error;
 } PollJob;
@@ -21,7 +22,7 @@ struct Mirror {
     Downloader *downloader;
     Manifest *manifest;
     PollJob *polling;
-    Millis next_poll, first_poll_until, shunned_until;
+    Millis polled_at, next_poll, first_poll_until, shunned_until;
     Error *poll_error, *shunned_for;
     uint64_t changes;
 };
@@ -75,6 +76,8 @@ static void finish_poll(void *context) {
     mirror->next_poll = store_now(mirror->store) + POLL_MS;
     mirror->changes += manifest || mirror->first_poll_until;
     mirror->first_poll_until = 0;
+    if (!error)
+        mirror->polled_at = job->began;
     if (error && !mirror->poll_error)
         LOG(mirror->store->runtime, LOG_WARN, "the remote store: %s", error->message);
     error_free(mirror->poll_error);
@@ -117,7 +120,7 @@ void mirror_step(Mirror *mirror, bool watch) {
         return;
     mirror->polling = NEW(PollJob);
     *mirror->polling = (PollJob){mirror, objects_ref(mirror->objects),
-                                 mirror->manifest ? mirror->manifest->rank : (Rank){0}};
+                                 mirror->manifest ? mirror->manifest->rank : (Rank){0}, now};
     runtime->submit(runtime, LANE_REMOTE, run_poll, finish_poll, mirror->polling);
 }
 
@@ -127,6 +130,10 @@ uint64_t mirror_changes(const Mirror *mirror) {
 
 const Manifest *mirror_manifest(const Mirror *mirror) {
     return mirror->manifest;
+}
+
+Millis mirror_polled_at(const Mirror *mirror) {
+    return mirror->polled_at;
 }
 
 void mirror_unwant_all(Mirror *mirror) {

@@ -16,6 +16,8 @@ uint64_t mirror_changes(const Mirror *mirror);
 
 /* NULL until one has been read. It is borrowed until the changes move on. */
 const Manifest *mirror_manifest(const Mirror *mirror);
+/* The last time at which that is known to have been the newest. */
+Millis mirror_polled_at(const Mirror *mirror);
 /* As for a Downloader. False if the manifest does not name the file. */
 void mirror_unwant_all(Mirror *mirror);
 bool mirror_want(Mirror *mirror, const FileId *id);

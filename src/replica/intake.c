@@ -22,7 +22,8 @@ typedef struct {
     Checkpoint *checkpoint;
     FileIds missing;
     Files present;
-    View *view; /* once nothing is missing */
+    View *view;                           /* once nothing is missing */
+    Millis current_with, current_without; /* as of when its index is current, with it shown and until then */
     bool over;
 } Pending;
 
@@ -48,7 +49,8 @@ struct Intake {
     VEC(PreCopy) pre_copies;
     Files kept;
     Millis keep_until;
-    bool changed, has_reported, in_sync;
+    Millis announced_as_of; /* what the primary showed then has been announced on this connection */
+    bool changed, has_reported, in_sync, awaited;
     Position acknowledged; /* at the last look, like these two */
     uint64_t additions, mirror_changes;
     Position announced; /* the reach of the last checkpoint */
@@ -109,7 +111,7 @@ static void keep(Intake *intake, File *file) {
 
 void intake_disconnect(Intake *intake) {
     intake->link = NULL;
-    intake->in_sync = false;
+    intake->in_sync = intake->awaited = false;
     fetcher_set_source(intake->fetcher, "");
     files_free(&intake->kept);
     VEC_EACH (pending, intake->pending) {
@@ -130,11 +132,13 @@ void intake_disconnect(Intake *intake) {
     intake->pre_copies.count = intake->shown.count = 0;
     intake->keep_until = store_now(intake->store) + KEEP_MS;
     intake->commit_at = 0;
+    intake->announced_as_of = 0;
     intake->changed = true;
     error_free(TAKE(intake->trouble));
 }
 
-void intake_set_in_sync(Intake *intake, bool in_sync) {
+void intake_set_in_sync(Intake *intake, bool in_sync, bool joining) {
+    intake->awaited = in_sync || joining;
     intake->changed |= intake->in_sync != in_sync;
     intake->in_sync = in_sync;
 }
@@ -210,6 +214,10 @@ Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Sli
             fetcher_note_refresh(intake->fetcher);
         intake->announced = pending.reach;
     }
+    pending.current_with = pending.current_without = intake->announced_as_of;
+    VEC_EACH (other, intake->pending)
+        if (other->index_id == pending.index_id)
+            pending.current_without = MIN(pending.current_without, other->current_without);
     make_room(intake, pending.index_id);
     VEC_PUSH(intake->pending, pending);
     intake->changed = true;
@@ -245,6 +253,9 @@ static Shown *find_shown(const Intake *intake, uint64_t index_id) {
 static void note_shown(Intake *intake, Pending *pending) {
     for (Pending *earlier = intake->pending.items; earlier <= pending; earlier++)
         earlier->over |= earlier->index_id == pending->index_id;
+    for (Pending *later = pending + 1; later < intake->pending.items + intake->pending.count; later++)
+        if (later->index_id == pending->index_id)
+            later->current_without = MAX(later->current_without, pending->current_with);
     Shown *shown = find_shown(intake, pending->index_id);
     if (shown)
         *shown = (Shown){pending->index_id, MAX(shown->serial, pending->serial)};
@@ -472,6 +483,7 @@ Error *intake_step(Intake *intake) {
     }
     fetcher_set_busy(intake->fetcher,
                      intake->pending.count > 0 || translog_durable(store->log) < translog_end(store->log));
+    fetcher_set_recovering(intake->fetcher, !intake->awaited);
     fetcher_step(intake->fetcher);
     return NULL;
 }
@@ -509,6 +521,18 @@ bool intake_is_whole(const Intake *intake) {
         if (!find_shown(intake, catalog->indices[i]))
             return false;
     return find_shown(intake, 0) != NULL;
+}
+
+void intake_note_announced(Intake *intake, Millis as_of) {
+    intake->announced_as_of = MAX(intake->announced_as_of, as_of);
+}
+
+Millis intake_current_as_of(const Intake *intake) {
+    Millis as_of = intake_is_whole(intake) ? intake->announced_as_of : 0;
+    VEC_EACH (pending, intake->pending)
+        if (pending->reach <= intake->store->acknowledged)
+            as_of = MIN(as_of, pending->current_without);
+    return as_of;
 }
 
 const Error *intake_trouble(const Intake *intake) {

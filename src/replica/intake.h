@@ -15,8 +15,9 @@ void intake_free(Intake *intake);
  * the next primary is likely to want the same. */
 void intake_connect(Intake *intake, Link *link, const char *address);
 void intake_disconnect(Intake *intake);
-/* A replica that is not in sync goes in steps, and takes what it can from the remote store. */
-void intake_set_in_sync(Intake *intake, bool in_sync);
+/* A replica that is not in sync goes in steps, and takes what it can from the remote store. Refreshes
+ * wait for one that is joining the set too. */
+void intake_set_in_sync(Intake *intake, bool in_sync, bool joining);
 MUST_USE Error *intake_take_history(Intake *intake, const Pb__HistoryList *history);
 
 MUST_USE Error *intake_announce(Intake *intake, const Pb__Announcement *announcement, Slice attached);
@@ -29,5 +30,9 @@ MUST_USE Error *intake_step(Intake *intake);
 void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena);
 /* Whether the catalog, and each of its indices, has been shown as this primary has it, or newer. */
 bool intake_is_whole(const Intake *intake);
+/* All that the primary showed at this time has been announced; and the last such time for which it is shown.
+ */
+void intake_note_announced(Intake *intake, Millis as_of);
+Millis intake_current_as_of(const Intake *intake);
 /* Why the last copy failed, if none has succeeded since. */
 const Error *intake_trouble(const Intake *intake);

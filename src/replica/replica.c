@@ -16,6 +16,7 @@ enum {
     SILENCE_MAX_MS = 3000,
     OWN_STALL_MS = 500,
     SIGN_OF_LIFE_MS = 500,
+    LAG_CHECK_MS = 50,
 };
 
 /* What belongs to one connection. */
@@ -23,7 +24,7 @@ typedef struct {
     Link *link;
     char address[ADDRESS_MAX];
     uint64_t received;
-    Millis last_heard, last_told;
+    Millis last_heard, last_told, next_lag_check;
 
     Member *primary; /* once it has been accepted */
     uint64_t term;
@@ -168,10 +169,11 @@ static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
     if (heartbeat->announcements != session->announcements)
         return error_new(ERROR_PROTOCOL, "an announcement has been lost");
     store_acknowledge(replica->store, heartbeat->global_checkpoint);
+    intake_note_announced(replica->intake, MIN(heartbeat->current_as_of, session->last_told));
     session->round = heartbeat->round;
     session->answer_due = true;
     session->in_sync = heartbeat->in_sync;
-    intake_set_in_sync(replica->intake, session->in_sync);
+    intake_set_in_sync(replica->intake, session->in_sync, heartbeat->joining);
     session->nodes = heartbeat->nodes;
     session->in_sync_count = heartbeat->in_sync_count;
     session->health = (Health){0};
@@ -332,7 +334,7 @@ static void report_progress(Replica *replica) {
     progress.round = session->round;
     progress.reach = snapshot_reach(&replica->store->shown);
     session->answer_due = false;
-    session->last_told = store_now(replica->store);
+    progress.clock = session->last_told = store_now(replica->store);
     session->told_durable = progress.durable;
     wire_send(replica->network, session->link, FRAME_PROGRESS, &progress, (Slice){0});
 }
@@ -349,6 +351,10 @@ static Error *step_session(Replica *replica, Millis now) {
         return NULL;
     TRY(check_fence(replica));
     TRY(intake_step(replica->intake));
+    if (now >= session->next_lag_check) {
+        session->next_lag_check = now + LAG_CHECK_MS;
+        store_note_current(replica->store, intake_current_as_of(replica->intake));
+    }
     step_pin(replica);
     TRY(begin_following(replica));
     TRY(finish_mending(replica));

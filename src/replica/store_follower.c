@@ -159,6 +159,8 @@ void store_follower_step(StoreFollower *follower) {
     if (error) {
         climb_free(TAKE(follower->climb));
         follower->not_before = store_now(store) + RETRY_MS;
+    } else if (follower->is_current) {
+        store_note_current(store, mirror_polled_at(follower->mirror));
     }
     state_wants(follower);
 }

@@ -15,6 +15,8 @@ typedef struct {
     int64_t remote_grace_ms;     /* how long an object outlives its last use; 0 picks the default */
     bool recover;                /* an empty primary may start from the remote store */
     const char *repository_root; /* an absolute path, or NULL */
+    int64_t max_lag_ms;          /* of a node that is ready; 0 picks the default */
+    size_t copy_rate;            /* bytes of files that it sends in a second; 0 for no cap */
 
     /* Sizes in bytes. Zero picks the default; the simulator makes them small. */
     size_t index_memory;    /* for buffered operations, over all indices */

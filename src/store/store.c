@@ -31,6 +31,7 @@ static Config with_defaults(Config config) {
     config.inline_size = config.inline_size ?: 128 * KIB;
     config.chunk_size = config.chunk_size ?: 256 * KIB;
     config.scrub_rate = config.scrub_rate ?: 8 * MIB;
+    config.max_lag_ms = config.max_lag_ms ?: 10000;
     config.refresh_budget = config.refresh_budget ?: 1024 * MIB;
     config.remote_grace_ms = config.remote_grace_ms ?: REMOTE_GRACE_MS;
     return config;

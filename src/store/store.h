@@ -40,7 +40,8 @@ typedef struct Store {
     Position replaced_at; /* of the last that it does: its files may be gone, so no peer can be sent it */
 
     Snapshot shown;
-    ViewTable *table; /* `shown`, for other threads */
+    ViewTable *table;     /* `shown`, for other threads */
+    Millis current_as_of; /* `shown` has all that the primary showed then; 0 if no such time is known */
 
     Snapshot committed;
     uint64_t commits;    /* finished since the start, or failed */
@@ -81,6 +82,9 @@ void store_step(Store *store, Position keep_after);
 void store_acknowledge(Store *store, Position position);
 void store_show_catalog(Store *store, const Catalog *catalog);
 void store_show_view(Store *store, View *view);
+static inline void store_note_current(Store *store, Millis as_of) {
+    store->current_as_of = MAX(store->current_as_of, as_of);
+}
 /* Asks for a commit of what is shown, as soon as that is whole. It has been made, or has failed, when
  * `commits` reaches the number returned. */
 uint64_t store_commit(Store *store);

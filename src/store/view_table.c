@@ -1,10 +1,13 @@
 #include "store/view_table.h"
 
 #include <pthread.h>
+#include <time.h>
 
 struct ViewTable {
     pthread_mutex_t lock;
     Views views; /* sorted by name */
+    uint64_t changes;
+    pthread_cond_t changed;
 };
 
 void views_free(Views *views) {
@@ -16,12 +19,18 @@ void views_free(Views *views) {
 ViewTable *view_table_new(void) {
     ViewTable *table = NEW(ViewTable);
     pthread_mutex_init(&table->lock, NULL);
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&table->changed, &attributes);
+    pthread_condattr_destroy(&attributes);
     return table;
 }
 
 void view_table_free(ViewTable *table) {
     views_free(&table->views);
     pthread_mutex_destroy(&table->lock);
+    pthread_cond_destroy(&table->changed);
     free(table);
 }
 
@@ -57,6 +66,24 @@ void view_table_list(ViewTable *table, Views *views) {
     pthread_mutex_unlock(&table->lock);
 }
 
+uint64_t view_table_changes(ViewTable *table) {
+    pthread_mutex_lock(&table->lock);
+    uint64_t changes = table->changes;
+    pthread_mutex_unlock(&table->lock);
+    return changes;
+}
+
+void view_table_await_change(ViewTable *table, uint64_t seen, Millis patience) {
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    int64_t nanoseconds = until.tv_nsec + patience * 1000000;
+    until = (struct timespec){until.tv_sec + nanoseconds / 1000000000, nanoseconds % 1000000000};
+    pthread_mutex_lock(&table->lock);
+    for (int status = 0; status == 0 && table->changes == seen;)
+        status = pthread_cond_timedwait(&table->changed, &table->lock, &until);
+    pthread_mutex_unlock(&table->lock);
+}
+
 void view_table_put(ViewTable *table, View *view) {
     AUTO(View) *replaced = NULL;
     Views *views = &table->views;
@@ -69,7 +96,9 @@ void view_table_put(ViewTable *table, View *view) {
         memmove(views->items + at + 1, views->items + at, (views->count - 1 - at) * sizeof *views->items);
     }
     views->items[at] = view_ref(view);
+    table->changes++;
     pthread_mutex_unlock(&table->lock);
+    pthread_cond_broadcast(&table->changed);
 }
 
 void view_table_remove(ViewTable *table, const char *name) {

@@ -2,6 +2,7 @@
  * for a pointer to be swapped. */
 #pragma once
 
+#include "common/runtime.h"
 #include "index/writer/view.h"
 
 typedef VEC(View *) Views;
@@ -16,6 +17,9 @@ void view_table_free(ViewTable *table);
 View *view_table_get(ViewTable *table, const char *name);
 /* Adds a new reference to each, in the order of their names. */
 void view_table_list(ViewTable *table, Views *views);
+/* Counts the views put in. The wait ends when that is no longer `seen`; it is not for the loop. */
+uint64_t view_table_changes(ViewTable *table);
+void view_table_await_change(ViewTable *table, uint64_t seen, Millis patience);
 
 /* Takes its own reference, and replaces any view of the same name. */
 void view_table_put(ViewTable *table, View *view);

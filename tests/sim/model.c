@@ -9,6 +9,7 @@
 #include "search/search.h"
 #include "sim/audit.h"
 #include "sim/contents.h"
+#include "sim/currency.h"
 #include "sim/operator.h"
 #include "sim/retention.h"
 
@@ -40,6 +41,7 @@ struct Model {
     Map facts; /* each is stated once, and must stay so */
     Map contents;
     Retention *retention;
+    Currency currency;
     json_t *query;
     Refresh last_refresh;
     Replaced last_rollback, last_restore;
@@ -62,6 +64,7 @@ void model_free(Model *model) {
     }
     VEC_FREE(model->indices);
     VEC_FREE(model->records);
+    VEC_FREE(model->currency.sightings);
     VEC_FREE(model->fates);
     map_free(&model->facts);
     map_free(&model->contents);
@@ -313,6 +316,8 @@ static void check_new_view(Model *model, const Machine *machine, View *view, con
     char holder[32];
     snprintf(holder, sizeof holder, "%s shows", machine->address);
     contents_check(model->world, holder, view);
+    if (machine->node->primary)
+        currency_note_view(&model->currency, model->world, view);
     if (before && view->checkpoint->position < before->checkpoint->position)
         world_fail(model->world, "a view only moves forward",
                    "%s went back from position %" PRIu64 " to %" PRIu64, machine->address,
@@ -341,6 +346,7 @@ void model_check(Model *model, Machine *machine) {
     Views *seen = &model->watches[machine->number].views;
     model_learn(model, machine);
     check_health(model, machine);
+    currency_check(&model->currency, machine);
     retention_check(model->retention, machine);
     if (machine->node->primary && !model->world->forced) {
         Label label = history_last_label(&store->history);

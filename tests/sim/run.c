@@ -11,6 +11,7 @@ enum {
     FAULTS_MS = 20000,
     BUSY_FAULTS_MS = 12000, /* with a history or a store, which make each second cost more */
     RECOVERY_MS = 90000,
+    LAG_MAX_MS = 2000,
     POLL_MS = 100
 };
 
@@ -25,6 +26,7 @@ static void build_cluster(World *world) {
     config.generation_size = 512 << world_below(world, 6);
     config.inline_size = inline_sizes[world_below(world, COUNT_OF(inline_sizes))];
     config.chunk_size = 256 << world_below(world, 4);
+    config.copy_rate = world_chance(world, 4) ? 64 * KIB << world_below(world, 4) : 0;
     config.scrub_rate = 400 * KIB;
     world->keeps_history = world_chance(world, 2);
     world->takes_snapshots = world_chance(world, 4);
@@ -139,6 +141,9 @@ static char *has_not_converged(World *world) {
         return text;
     Machine *primary = cluster_primary(world);
     const Store *store = primary->node->store;
+    for (unsigned i = 0; i < world->machine_count; i++)
+        if (world->now - world->machines[i].node->store->current_as_of > LAG_MAX_MS)
+            return xformat("%s says that it lags", world->machines[i].address);
     if (!world->forced && translog_end(store->log) < model_end(world->model))
         world_fail(world, "nothing acknowledged is lost", "the primary's log is too short");
     if (snapshot_base(&store->committed) < translog_end(store->log))

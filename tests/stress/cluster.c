@@ -152,10 +152,11 @@ static Names command_line(Cluster *cluster, const Node *node) {
     VEC_PUSH(words, xformat("--remote=file://%s", cluster->store));
     VEC_PUSH(words, xstrdup("--remote-grace=1s"));
     VEC_PUSH(words, xformat("--repository-root=%s/repositories", cluster->report->folder));
-    /* The nodes differ, so that compressed frames, spills and longer steps are met as well. */
+    /* The nodes differ, so that compressed frames, spills, longer steps and paced copies are met as well. */
     VEC_PUSH(words, xformat("--compress=%s", node->number % 3 == 1 ? "always" : "auto"));
     VEC_PUSH(words, xformat("--index-memory=%s", node->number % 3 == 2 ? "1mb" : "96mb"));
     VEC_PUSH(words, xformat("--refresh-budget=%s", node->number % 3 == 0 ? "256kb" : "16kb"));
+    VEC_PUSH(words, xformat("--copy-rate=%s", node->number % 3 == 1 ? "16mb" : "none"));
     bool outside = node == cluster_outsider(cluster);
     if (outside && node->founds)
         VEC_PUSH(words, xstrdup("--recover"));

@@ -12,7 +12,7 @@ Handler handle_create_index, handle_delete_index, handle_get_index, handle_index
 Handler handle_get_mapping, handle_put_mapping, handle_get_settings, handle_put_settings;
 Handler handle_refresh, handle_flush, handle_force_merge;
 Handler handle_root, handle_status, handle_promote, handle_forget;
-Handler handle_health;
+Handler handle_health, handle_ready;
 Handler handle_cat, handle_cat_health, handle_cat_indices, handle_cat_segments;
 Handler handle_put_repository, handle_get_repositories, handle_delete_repositories, handle_verify_repository;
 Handler handle_clean_repository, handle_create_snapshot, handle_get_snapshots, handle_snapshot_status;

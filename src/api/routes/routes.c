@@ -14,7 +14,7 @@
 #define VERSIONS "version version_type if_seq_no if_primary_term "
 #define QUERY                                                                                                \
     SELECTION "q df analyzer default_operator analyze_wildcard lenient terminate_after routing preference "  \
-              "ignore_throttled "
+              "ignore_throttled wait_for_seq_no wait_for_seq_no_timeout "
 
 #define SEARCH                                                                                               \
     QUERY SOURCE "from size sort track_total_hits rest_total_hits_as_int track_scores version explain "      \
@@ -36,6 +36,7 @@
 const Route ROUTES[] = {
     {GET | HEAD, "/", handle_root, BODY_NONE, ""},
     {GET, "/_nrtd/status", handle_status, BODY_NONE, "cluster"},
+    {GET | HEAD, "/_nrtd/ready", handle_ready, BODY_NONE, "max_lag"},
     {POST, "/_nrtd/promote", handle_promote, BODY_NONE, "force known_term"},
     {POST, "/_nrtd/forget", handle_forget, BODY_NONE, "member"},
     {GET, "/_cluster/health", handle_health, BODY_NONE, HEALTH},

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <math.h>
 
+#include "api/freshness.h"
 #include "api/routes/handlers.h"
 #include "api/selection.h"
 #include "api/text.h"
@@ -130,6 +131,7 @@ static Error *run_search(Call *call, Searcher *searcher) {
 }
 
 static Error *run_in_slot(Call *call, Searcher *searcher) {
+    TRY(freshness_await(call));
     while (sem_wait(&call->api->search_slots))
         ASSERT(errno == EINTR);
     Error *error = run_search(call, searcher);
