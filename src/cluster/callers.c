@@ -65,6 +65,13 @@ static void turn_away(Node *node, Link *link, const Pb__Hello *hello) {
                                .routine = !node->waiting});
 }
 
+static void offer_to_replica(Node *node, Link *link, const Pb__Hello *hello) {
+    AUTO(Error) *error = replica_adopt(node->replica, link, hello);
+    if (error)
+        wire_refuse(node->network, link,
+                    &(Pb__Refusal){.reason = error->message, .routine = error->kind == ERROR_NOT_PRIMARY});
+}
+
 /* Terms are never given back, so one near the end of their range would stop promotions for good. */
 static Error *check_term(const Node *node, uint64_t term) {
     uint64_t own = node->store->identity.term;
@@ -99,9 +106,11 @@ static Error *take_hello(Caller *caller, const Pb__Hello *hello) {
     }
     forget(caller);
     if (hello->purpose == PB__HELLO__PURPOSE__FILES)
-        file_server_adopt(node->file_server, link);
+        file_server_adopt(node->file_server, link, hello);
     else if (node->primary)
         primary_adopt(node->primary, link, hello);
+    else if (node->replica && hello->follows_replicas && hello->search_only)
+        offer_to_replica(node, link, hello);
     else
         turn_away(node, link, hello);
     return NULL;

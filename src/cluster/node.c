@@ -30,13 +30,18 @@ static void list_peers(void *owner, Names *addresses) {
         replica_list_peers(node->replica, addresses);
 }
 
+static const Partial *find_arrival(void *owner, const FileId *id) {
+    const Node *node = owner;
+    return node->replica ? replica_find_arrival(node->replica, id) : NULL;
+}
+
 Error *node_open(Runtime *runtime, Network *network, const Config *config, Node **opened) {
     Store *store = NULL;
     TRY(store_open(runtime, config, &store));
     Node *node = *opened = NEW(Node);
     *node = (Node){store,
                    network,
-                   file_server_new(store, network),
+                   file_server_new(store, network, find_arrival, node),
                    repair_new(store, network, list_peers, node),
                    .replica = replica_new(store, network),
                    .watch = {store, network}};

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "copy/partial.h"
+#include "copy/roster.h"
 
 enum {
     /* Requests in flight. A small window is what makes a background copy yield the link and the loops. */
@@ -22,15 +22,21 @@ typedef struct {
     bool wanted, urgent;
     uint64_t requested;
     Millis not_before;
+    Names relays; /* to try in turn, before the source */
+    Millis patience;
+    bool was_referred; /* once is enough */
 } Copy;
 
 typedef struct {
     Fetcher *fetcher;
-    bool urgent;
+    bool urgent, relayed;
+    char address[ADDRESS_MAX];
     Link *link;
     unsigned in_flight;
     uint64_t received;
     Millis last_sign, not_before;
+    uint64_t owed; /* what a relay must still deliver by the deadline */
+    Millis deadline;
 } Pipe;
 
 struct Fetcher {
@@ -41,14 +47,17 @@ struct Fetcher {
     void *owner;
     char source[ADDRESS_MAX];
     VEC(Copy) copies;
-    Pipe pipes[2];
+    Pipe pipes[4];
     Millis paced_until, last_paced; /* of the background pipe */
-    bool busy, recovering;
+    bool busy, recovering, takes_referrals;
 };
 
 Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFailed *failed, void *owner) {
     Fetcher *fetcher = NEW(Fetcher);
-    *fetcher = (Fetcher){store, network, suffix, failed, owner, .pipes = {{fetcher, true}, {fetcher, false}}};
+    *fetcher = (Fetcher){
+        store,  network,
+        suffix, failed,
+        owner,  .pipes = {{fetcher, true}, {fetcher, false}, {fetcher, true, true}, {fetcher, false, true}}};
     return fetcher;
 }
 
@@ -57,11 +66,36 @@ static void discard(Fetcher *fetcher, Copy *copy) {
     copy->requested = 0;
 }
 
+static void remove_copy(Fetcher *fetcher, Copy *copy) {
+    discard(fetcher, copy);
+    names_free(&copy->relays);
+    VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
+}
+
+static bool is_large(const Fetcher *fetcher, const Copy *copy) {
+    return fetcher->takes_referrals && copy->file.id.length >= fetcher->store->config.relay_size;
+}
+
+static bool carries(const Pipe *pipe, const Copy *copy) {
+    if (copy->urgent != pipe->urgent || (copy->relays.count > 0) != pipe->relayed)
+        return false;
+    return !pipe->relayed || strcmp(copy->relays.items[0], pipe->address) == 0;
+}
+
+/* The copy goes on from where it is, at the next relay or else at the source. */
+static void leave_relay(Fetcher *fetcher, Copy *copy, const char *why) {
+    LOG(fetcher->store->runtime, LOG_INFO, "no longer copying %s from %s: %s", copy->file.id.name,
+        copy->relays.items[0], why);
+    free(copy->relays.items[0]);
+    VEC_REMOVE(copy->relays, 0, 1);
+    copy->requested = copy->file.received;
+}
+
 /* With nothing in flight, whatever has not come is to be asked for again. */
 static void forget_requests(Pipe *pipe) {
     pipe->in_flight = 0;
     VEC_EACH (copy, pipe->fetcher->copies)
-        if (copy->urgent == pipe->urgent)
+        if (carries(pipe, copy))
             copy->requested = copy->file.received;
 }
 
@@ -81,13 +115,19 @@ void fetcher_set_source(Fetcher *fetcher, const char *address) {
     for (size_t i = 0; i < COUNT_OF(fetcher->pipes); i++) {
         close_pipe(&fetcher->pipes[i]);
         fetcher->pipes[i].not_before = 0;
+        snprintf(fetcher->pipes[i].address, ADDRESS_MAX, "%s", address);
+    }
+    VEC_EACH (copy, fetcher->copies) {
+        names_free(&copy->relays);
+        copy->was_referred = false;
+        copy->requested = copy->file.received;
     }
 }
 
 void fetcher_free(Fetcher *fetcher) {
     fetcher_set_source(fetcher, "");
-    VEC_EACH (copy, fetcher->copies)
-        discard(fetcher, copy);
+    while (fetcher->copies.count > 0)
+        remove_copy(fetcher, &fetcher->copies.items[fetcher->copies.count - 1]);
     VEC_FREE(fetcher->copies);
     free(fetcher);
 }
@@ -97,6 +137,15 @@ static Copy *find_copy(const Fetcher *fetcher, const char *name) {
         if (strcmp(copy->file.id.name, name) == 0)
             return copy;
     return NULL;
+}
+
+void fetcher_take_referrals(Fetcher *fetcher) {
+    fetcher->takes_referrals = true;
+}
+
+const Partial *fetcher_find(const Fetcher *fetcher, const FileId *id) {
+    const Copy *copy = find_copy(fetcher, id->name);
+    return copy && copy->wanted && file_id_equal(&copy->file.id, id) ? &copy->file : NULL;
 }
 
 void fetcher_unwant_all(Fetcher *fetcher) {
@@ -122,12 +171,9 @@ void fetcher_want(Fetcher *fetcher, const FileId *id, bool urgent) {
 }
 
 void fetcher_sweep(Fetcher *fetcher) {
-    for (size_t i = fetcher->copies.count; i-- > 0;) {
-        if (fetcher->copies.items[i].wanted)
-            continue;
-        discard(fetcher, &fetcher->copies.items[i]);
-        VEC_REMOVE(fetcher->copies, i, 1);
-    }
+    for (size_t i = fetcher->copies.count; i-- > 0;)
+        if (!fetcher->copies.items[i].wanted)
+            remove_copy(fetcher, &fetcher->copies.items[i]);
 }
 
 uint64_t fetcher_missing_bytes(const Fetcher *fetcher, bool urgent) {
@@ -142,21 +188,43 @@ static Error *store_chunk(Fetcher *fetcher, Copy *copy, Slice bytes) {
     Disk *disk = fetcher->store->runtime->disk;
     TRY(partial_open(&copy->file, disk));
     TRY(partial_append(&copy->file, disk, bytes));
+    if (is_large(fetcher, copy))
+        partial_note_piece(&copy->file, bytes);
     copy->requested = MAX(copy->requested, copy->file.received);
     if (copy->file.received < copy->file.id.length)
         return NULL;
     TRY(partial_install(&copy->file, fetcher->store));
-    VEC_REMOVE(fetcher->copies, (size_t)(copy - fetcher->copies.items), 1);
+    remove_copy(fetcher, copy);
     return NULL;
 }
 
-static void take_chunk(Fetcher *fetcher, const Pb__Chunk *chunk, Slice bytes) {
+static void take_referral(Copy *copy, const Pb__Referral *referral) {
+    for (size_t i = 0; i < MIN(referral->n_relays, (size_t)REFERRAL_RELAYS_MAX); i++)
+        if (strlen(referral->relays[i]) < ADDRESS_MAX)
+            VEC_PUSH(copy->relays, xstrdup(referral->relays[i]));
+    copy->patience = referral->patience_ms;
+    copy->was_referred = true;
+    copy->requested = copy->file.received;
+}
+
+static void take_chunk(Pipe *pipe, const Pb__Chunk *chunk, Slice bytes) {
+    Fetcher *fetcher = pipe->fetcher;
     /* Answers to requests that were given up, or made twice, are passed over. */
     Copy *copy = find_copy(fetcher, chunk->name);
     if (!copy || chunk->offset != copy->file.received)
         return;
+    if (chunk->referral) {
+        if (is_large(fetcher, copy) && !copy->was_referred)
+            take_referral(copy, chunk->referral);
+        return;
+    }
     AUTO(Error) *error = NULL;
     if (bytes.length == 0 || bytes.length > copy->file.id.length - copy->file.received) {
+        if (pipe->relayed) {
+            if (carries(pipe, copy))
+                leave_relay(fetcher, copy, "it has no sound copy");
+            return;
+        }
         error = error_new(ERROR_NO_FILE, "it has no sound copy");
         copy->requested = copy->file.received;
     } else {
@@ -164,9 +232,12 @@ static void take_chunk(Fetcher *fetcher, const Pb__Chunk *chunk, Slice bytes) {
         if (!error)
             return;
         discard(fetcher, copy);
+        /* Any of them may have sent the wrong bytes. */
+        if (error->kind == ERROR_DAMAGED)
+            names_free(&copy->relays);
     }
     copy->not_before = store_now(fetcher->store) + RETRY_MS;
-    error = error_wrap(error, "copy of %s from %s", copy->file.id.name, fetcher->source);
+    error = error_wrap(error, "copy of %s from %s", copy->file.id.name, pipe->address);
     fetcher->failed(fetcher->owner, error);
 }
 
@@ -177,6 +248,12 @@ static void on_closed(void *owner, Link *link UNUSED, const Error *why) {
     forget_link(pipe);
     if (!was_busy)
         return;
+    if (pipe->relayed) {
+        VEC_EACH (copy, fetcher->copies)
+            if (carries(pipe, copy))
+                leave_relay(fetcher, copy, why->message);
+        return;
+    }
     pipe->not_before = store_now(fetcher->store) + RETRY_MS;
     AUTO(Error) *error = error_wrap(error_copy(why), "copy from %s", fetcher->source);
     fetcher->failed(fetcher->owner, error);
@@ -203,7 +280,8 @@ static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
     if (!((Pb__Chunk *)message)->name[0])
         return;
     pipe->in_flight--;
-    take_chunk(pipe->fetcher, message, frame->payload);
+    pipe->owed -= MIN(pipe->owed, frame->payload.length);
+    take_chunk(pipe, message, frame->payload);
     if (pipe->in_flight == 0)
         forget_requests(pipe);
 }
@@ -212,8 +290,8 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
     static const LinkEvents events = {on_frame, on_closed};
     Fetcher *fetcher = pipe->fetcher;
     if (!pipe->link) {
-        pipe->link = wire_connect(fetcher->network, fetcher->store, fetcher->source,
-                                  PB__HELLO__PURPOSE__FILES, &events, pipe);
+        pipe->link = wire_connect(fetcher->network, fetcher->store, pipe->address, PB__HELLO__PURPOSE__FILES,
+                                  &events, pipe);
         pipe->link->frame_max = CHUNK_MAX + FRAME_MAX_AT_FIRST;
     }
     if (pipe->in_flight++ == 0)
@@ -224,16 +302,30 @@ static void request_chunk(Pipe *pipe, Copy *copy, Millis now) {
     fetch.offset = copy->requested;
     fetch.length = (uint32_t)MIN(fetcher->store->config.chunk_size, copy->file.id.length - copy->requested);
     fetch.background = !pipe->urgent || fetcher->recovering;
+    fetch.takes_referral = is_large(fetcher, copy) && !copy->was_referred;
     copy->requested += fetch.length;
     wire_send(fetcher->network, pipe->link, FRAME_FETCH, &fetch, (Slice){0});
 }
 
+/* Large files are copied one at a time, and in the same order on every node: so a relay is at work on the one
+ * that it is asked for. */
+static const Copy *large_copy_in_turn(const Fetcher *fetcher, bool urgent, Millis now) {
+    const Copy *best = NULL;
+    VEC_EACH (copy, fetcher->copies)
+        if (copy->wanted && copy->urgent == urgent && is_large(fetcher, copy) && now >= copy->not_before &&
+            (!best ||
+             copy->file.id.length - copy->file.received < best->file.id.length - best->file.received))
+            best = copy;
+    return best;
+}
+
 /* The one with least left to ask for, so that a large file holds up no small one. */
-static Copy *next_copy(const Pipe *pipe, Millis now) {
+static Copy *next_copy(const Pipe *pipe, const Copy *large, Millis now) {
     Copy *best = NULL;
     VEC_EACH (copy, pipe->fetcher->copies) {
         uint64_t left = copy->file.id.length - copy->requested;
-        if (copy->wanted && copy->urgent == pipe->urgent && left > 0 && now >= copy->not_before &&
+        if (copy->wanted && carries(pipe, copy) && left > 0 && now >= copy->not_before &&
+            (copy == large || !is_large(pipe->fetcher, copy)) &&
             (!best || left < best->file.id.length - best->requested))
             best = copy;
     }
@@ -267,6 +359,21 @@ static unsigned allowance(Fetcher *fetcher, Millis now) {
     return chunks;
 }
 
+/* Points the pipe at the copy's relay, and holds that to its pace. */
+static void mind_relay(Pipe *pipe, const Copy *copy, Millis now) {
+    if (!carries(pipe, copy)) {
+        close_pipe(pipe);
+        snprintf(pipe->address, sizeof pipe->address, "%s", copy->relays.items[0]);
+    }
+    if (!pipe->link || pipe->owed == 0 || (pipe->in_flight == 0 && now > pipe->deadline)) {
+        pipe->owed = pipe->fetcher->store->config.relay_size;
+        pipe->deadline = now + copy->patience;
+    } else if (now > pipe->deadline) {
+        AUTO(Error) *error = error_new(ERROR_IO, "it is too slow");
+        break_pipe(pipe, error);
+    }
+}
+
 static void step_pipe(Pipe *pipe, Millis now) {
     if (pipe->link && pipe->link->received != pipe->received) {
         pipe->received = pipe->link->received;
@@ -278,12 +385,20 @@ static void step_pipe(Pipe *pipe, Millis now) {
     } else if (pipe->link && now - pipe->last_sign > IDLE_MAX_MS) {
         close_pipe(pipe);
     }
+    const Copy *large = large_copy_in_turn(pipe->fetcher, pipe->urgent, now);
+    if (pipe->relayed && large && large->relays.count > 0)
+        mind_relay(pipe, large, now);
+    else
+        pipe->owed = 0;
+    if (!next_copy(pipe, large, now))
+        return;
     unsigned window = pipe->urgent ? URGENT_WINDOW : BACKGROUND_WINDOW;
     if (!pipe->urgent && pipe->in_flight < window) {
         unsigned more = allowance(pipe->fetcher, now);
         window = MIN(window, pipe->in_flight + more);
     }
-    for (Copy *copy; now >= pipe->not_before && pipe->in_flight < window && (copy = next_copy(pipe, now));)
+    for (Copy *copy;
+         now >= pipe->not_before && pipe->in_flight < window && (copy = next_copy(pipe, large, now));)
         request_chunk(pipe, copy, now);
 }
 

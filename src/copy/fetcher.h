@@ -5,6 +5,7 @@
  * keeps its bytes when it changes urgency or source, and when a connection is lost. */
 #pragma once
 
+#include "copy/partial.h"
 #include "copy/wire.h"
 
 typedef struct Fetcher Fetcher;
@@ -19,6 +20,10 @@ Fetcher *fetcher_new(Store *store, Network *network, const char *suffix, FetchFa
 void fetcher_free(Fetcher *fetcher);
 /* An empty address stops all copying. */
 void fetcher_set_source(Fetcher *fetcher, const char *address);
+/* Lets the source send it to other nodes for large files, and send other nodes to it. */
+void fetcher_take_referrals(Fetcher *fetcher);
+/* What has come of a file that it wants, or NULL. Borrowed until the fetcher next acts. */
+const Partial *fetcher_find(const Fetcher *fetcher, const FileId *id);
 
 /* The owner states afresh all that it wants: fetcher_unwant_all, then fetcher_want for each file, and then
  * fetcher_sweep to delete the partial files that were not named. */

@@ -26,6 +26,26 @@ Error *partial_append(Partial *partial, Disk *disk, Slice bytes) {
     return NULL;
 }
 
+void partial_note_piece(Partial *partial, Slice bytes) {
+    VEC_PUSH(partial->pieces, (PartialPiece){partial->received - bytes.length, checksum_of(bytes)});
+}
+
+static int compare_to_piece(const void *offset, const void *piece) {
+    uint64_t wanted = *(const uint64_t *)offset, found = ((const PartialPiece *)piece)->offset;
+    return (wanted > found) - (wanted < found);
+}
+
+bool partial_read(const Partial *partial, Disk *disk, uint64_t offset, uint8_t *bytes, size_t length) {
+    const PartialPiece *piece =
+        partial->pieces.count
+            ? bsearch(&offset, partial->pieces.items, partial->pieces.count, sizeof *piece, compare_to_piece)
+            : NULL;
+    if (!piece)
+        return false;
+    AUTO(Error) *error = disk->read(disk, partial->handle, offset, bytes, length);
+    return !error && checksum_of(slice_of(bytes, length)) == piece->checksum;
+}
+
 void partial_unlink(const Partial *partial, Disk *disk) {
     if (partial->handle >= 0)
         error_free(disk->remove(disk, partial->temp.text));
@@ -35,6 +55,7 @@ void partial_close(Partial *partial, Disk *disk) {
     if (partial->handle >= 0)
         disk->close(disk, partial->handle);
     checksum_free(TAKE(partial->checksum));
+    VEC_FREE(partial->pieces);
     partial->handle = -1;
     partial->received = 0;
 }

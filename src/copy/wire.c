@@ -48,6 +48,7 @@ Link *wire_connect(Network *network, const Store *store, const char *address, Pb
     hello.term = store->identity.term;
     hello.purpose = purpose;
     hello.search_only = store->config.search_only;
+    hello.follows_replicas = store->config.follows_replicas;
     hello.is_primary = store->identity.primary_term && store->identity.primary_term == store->identity.term;
     wire_send(network, link, FRAME_HELLO, &hello, (Slice){0});
     return link;

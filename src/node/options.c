@@ -47,6 +47,8 @@ static Error *set_advertise(Options *options, const char *value) {
 }
 
 static Error *set_primary(Options *options, const char *value) {
+    if (options->seeds.count)
+        return BAD("give --primary or --follow, not both");
     for (const char *at = value;; at++) {
         size_t length = strcspn(at, ",");
         char *seed = xformat("%.*s", (int)length, at);
@@ -56,6 +58,11 @@ static Error *set_primary(Options *options, const char *value) {
         if (!*at)
             return NULL;
     }
+}
+
+static Error *set_follow(Options *options, const char *value) {
+    options->config.search_only = options->config.follows_replicas = true;
+    return set_primary(options, value);
 }
 
 static Error *set_search_only(Options *options, const char *value UNUSED) {
@@ -202,6 +209,7 @@ static const Flag flags[] = {
     {"--listen", "HOST:PORT", set_listen, "where other nodes connect (" DEFAULT_LISTEN ")"},
     {"--advertise", "HOST:PORT", set_advertise, "where other nodes reach --listen, if elsewhere"},
     {"--primary", "HOST:PORT,...", set_primary, "nodes to ask for the primary, by their --listen"},
+    {"--follow", "HOST:PORT,...", set_follow, "be search-only, and copy from one of these, of any role"},
     {"--search-only", NULL, set_search_only, "copy segments alone: no log and no vote"},
     {"--min-copies", "N", set_min_copies, "copies that a write needs (half the members)"},
     {"--compress", "WHEN", set_compress, "zstd between nodes: auto, always or never (auto)"},
@@ -221,6 +229,7 @@ static const Flag flags[] = {
 void options_usage(Buffer *out) {
     buffer_append_text(out, "Usage: nrtd primary --data DIR [FLAG...]\n"
                             "       nrtd replica --data DIR --primary HOST:PORT[,HOST:PORT...] [FLAG...]\n"
+                            "       nrtd replica --data DIR --follow HOST:PORT[,HOST:PORT...] [FLAG...]\n"
                             "       nrtd replica --data DIR --remote URL [FLAG...]\n\n"
                             "A search server: one primary indexes, and replicas copy its segments.\n"
                             "'primary' or 'replica' says how an empty folder starts. After that the role is\n"
@@ -267,13 +276,13 @@ static Error *set_role(Options *options, const char *role) {
     if (!options->data)
         return BAD("--data is required");
     if (options->config.starts_as_primary && options->config.search_only)
-        return BAD("--search-only is for replicas");
+        return BAD("%s is for replicas", options->config.follows_replicas ? "--follow" : "--search-only");
     if (options->config.recover && !(options->config.starts_as_primary && options->config.remote))
         return BAD("--recover is for a primary with --remote");
     if (options->config.starts_as_primary || options->seeds.count)
         return NULL;
     if (!options->config.remote)
-        return BAD("a replica needs --primary or --remote");
+        return BAD("a replica needs --primary, --follow or --remote");
     options->config.search_only = true;
     return NULL;
 }

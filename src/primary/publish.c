@@ -1,9 +1,7 @@
 /* Announces catalogs and checkpoints to the replicas as soon as they exist, so that copying overlaps the
  * log's fsync, and shows them here when the global checkpoint has reached them. */
+#include "copy/announcement.h"
 #include "primary/internal.h"
-
-/* A replica with more than this waiting for it fetches small files too, when it gets to them. */
-#define ATTACH_BACKLOG_MAX (4 * MIB)
 
 Channel *channel_of(Primary *primary, uint64_t index_id) {
     Index *index = index_by_id(primary, index_id);
@@ -79,12 +77,7 @@ static Pb__Announcement announcement_of(const Staged *staged, Arena *arena) {
 }
 
 static void announce(Follower *follower, Pb__Announcement message, Slice attached) {
-    Network *network = follower->primary->network;
-    if (network->backlog(network, follower->link) > ATTACH_BACKLOG_MAX) {
-        message.n_attached = 0;
-        attached = (Slice){0};
-    }
-    wire_send(network, follower->link, FRAME_ANNOUNCEMENT, &message, attached);
+    announcement_send(follower->primary->network, follower->link, message, attached);
     follower->announcements++;
 }
 
@@ -94,20 +87,12 @@ void publish_view(Index *index, View *view, const View *previous) {
     AUTO_ARENA arena = {0};
     AUTO_BUFFER attached = {0};
     Pb__Announcement message = announcement_of(&staged, &arena);
-    message.attached = arena_calloc(&arena, view->file_count, sizeof *message.attached);
+    announcement_attach(&message, primary->store, view, previous, &arena, &attached);
     /* A merge earns no time: a replica that has not pre-copied it must not delay refreshes. */
     bool is_refresh = previous && view->checkpoint->position > previous->checkpoint->position;
-    for (size_t i = 0; i < view->file_count; i++) {
-        File *file = view->files[i];
-        if (view_has_file(previous, file))
-            continue;
-        index->channel.bytes += is_refresh ? file->id.length : 0;
-        if (attached.length + file->id.length <= primary->store->config.inline_size &&
-            file_verify(file, 0, file->id.length)) {
-            message.attached[message.n_attached++] = file_id_encode(&file->id, &arena);
-            buffer_append_slice(&attached, file->bytes);
-        }
-    }
+    for (size_t i = 0; is_refresh && i < view->file_count; i++)
+        if (!view_has_file(previous, view->files[i]))
+            index->channel.bytes += view->files[i]->id.length;
     EACH_CONNECTED (follower, primary)
         announce(follower, message, buffer_slice(&attached));
     stage(primary, &index->channel, staged);

@@ -14,9 +14,12 @@ static void add_once(const Store *store, Names *addresses, const char *address) 
 }
 
 void finder_list(const Store *store, Names *addresses) {
-    add_once(store, addresses, store->identity.primary_address);
+    if (!store->config.follows_replicas)
+        add_once(store, addresses, store->identity.primary_address);
     for (size_t i = 0; i < store->config.seed_count; i++)
         add_once(store, addresses, store->config.seeds[i]);
+    if (store->config.follows_replicas)
+        return;
     AUTO_MEMBERS members = {0};
     membership_list(store_membership(store), &members);
     membership_list(store->shown.catalog->membership, &members);

@@ -17,7 +17,8 @@ typedef struct {
     size_t log_turn;
 } Finder;
 
-/* Adds, once each, the last primary's address, those on the command line, and the members'. */
+/* Adds, once each, the last primary's address, those on the command line, and the members'. With --follow,
+ * only those on the command line. */
 void finder_list(const Store *store, Names *addresses);
 /* `sure` is for a node's own word that it is the primary, as against another's guess. */
 void finder_hint(Finder *finder, const char *address, bool sure);

@@ -76,6 +76,7 @@ Intake *intake_new(Store *store, Network *network, Mirror *mirror) {
     Intake *intake = NEW(Intake);
     *intake = (Intake){store, network, .fetcher = fetcher_new(store, network, ".tmp", on_failed, intake),
                        .mirror = mirror, .ascent = {store, network}};
+    fetcher_take_referrals(intake->fetcher);
     return intake;
 }
 
@@ -521,6 +522,21 @@ bool intake_is_whole(const Intake *intake) {
         if (!find_shown(intake, catalog->indices[i]))
             return false;
     return find_shown(intake, 0) != NULL;
+}
+
+bool intake_is_to_show(const Intake *intake, const FileId *id) {
+    VEC_EACH (pending, intake->pending) {
+        if (lacks(pending, id))
+            return true;
+        VEC_EACH (file, pending->present)
+            if (file_id_equal(&(*file)->id, id))
+                return true;
+    }
+    return false;
+}
+
+const Partial *intake_find_arrival(const Intake *intake, const FileId *id) {
+    return intake->link ? fetcher_find(intake->fetcher, id) : NULL;
 }
 
 void intake_note_announced(Intake *intake, Millis as_of) {

@@ -2,6 +2,7 @@
  * once the global checkpoint has reached it. Also holds pre-copied merges. Called on the loop. */
 #pragma once
 
+#include "copy/partial.h"
 #include "copy/wire.h"
 #include "remote/mirror.h"
 
@@ -30,6 +31,10 @@ MUST_USE Error *intake_step(Intake *intake);
 void intake_report(Intake *intake, Pb__Progress *progress, Arena *arena);
 /* Whether the catalog, and each of its indices, has been shown as this primary has it, or newer. */
 bool intake_is_whole(const Intake *intake);
+/* Whether a checkpoint that is not shown yet names the file. */
+bool intake_is_to_show(const Intake *intake, const FileId *id);
+/* As for copy/file_server.h. */
+const Partial *intake_find_arrival(const Intake *intake, const FileId *id);
 /* All that the primary showed at this time has been announced; and the last such time for which it is shown.
  */
 void intake_note_announced(Intake *intake, Millis as_of);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "copy/pin.h"
+#include "replica/feed.h"
 #include "replica/finder.h"
 #include "replica/intake.h"
 #include "replica/store_follower.h"
@@ -27,6 +28,9 @@ typedef struct {
     Millis last_heard, last_told, next_lag_check;
 
     Member *primary; /* once it has been accepted */
+    bool via_replica;
+    Feed *feed;
+    Millis began;
     uint64_t term;
     Position log_start, log_end; /* the primary's, then */
     bool following;
@@ -69,6 +73,7 @@ static void end_session(Replica *replica) {
     Session *session = &replica->session;
     if (session->link)
         replica->network->close(replica->network, session->link);
+    feed_free(session->feed);
     if (session->primary)
         intake_disconnect(replica->intake);
     message_free(session->primary);
@@ -124,7 +129,8 @@ static bool needs_one_copy(const Store *store) {
 static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
     Store *store = replica->store;
     Session *session = &replica->session;
-    if (!wire_member_is_valid(welcome->primary) || !welcome->cluster_id)
+    if (!wire_member_is_valid(welcome->primary) || !welcome->cluster_id ||
+        (welcome->from_replica && !store->config.follows_replicas))
         return error_new(ERROR_PROTOCOL, "malformed Welcome");
     if (store->identity.cluster_id && welcome->cluster_id != store->identity.cluster_id)
         return error_new(ERROR_REFUSED,
@@ -152,16 +158,26 @@ static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
     else if (agreement.log < translog_end(store->log) && ours.term == theirs.term && needs_one_copy(store))
         TRY(store_salvage(store, agreement, "that the primary lacks since its restart"));
     TRY(agreement.loses_acknowledged ? store_abandon_fork(store) : store_adopt(store, agreement));
-    LOG(store->runtime, LOG_INFO, "following the primary %s in term %" PRIu64 "%s", session->address,
-        welcome->term,
+    LOG(store->runtime, LOG_INFO, "following the %s %s in term %" PRIu64 "%s",
+        welcome->from_replica ? "replica" : "primary", session->address, welcome->term,
         agreement.loses_acknowledged ? ", whose forced promotion ends what this node had" : "");
     session->primary = message_clone(welcome->primary);
+    session->via_replica = welcome->from_replica;
+    session->feed = feed_new(store, replica->network, replica->intake, welcome);
+    session->began = store_now(store);
     session->term = welcome->term;
     session->log_start = welcome->log_start;
     session->log_end = welcome->log_end;
     memset(replica->finder.logged, 0, sizeof replica->finder.logged);
     intake_connect(replica->intake, session->link, session->address);
     return NULL;
+}
+
+/* A replica keeps no in-sync set, so those that follow it judge for themselves. */
+static bool has_caught_up(const Replica *replica) {
+    const Store *store = replica->store;
+    return store->current_as_of >= replica->session.began &&
+           store_now(store) - store->current_as_of <= store->config.max_lag_ms;
 }
 
 static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
@@ -172,7 +188,7 @@ static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
     intake_note_announced(replica->intake, MIN(heartbeat->current_as_of, session->last_told));
     session->round = heartbeat->round;
     session->answer_due = true;
-    session->in_sync = heartbeat->in_sync;
+    session->in_sync = session->via_replica ? has_caught_up(replica) : heartbeat->in_sync;
     intake_set_in_sync(replica->intake, session->in_sync, heartbeat->joining);
     session->nodes = heartbeat->nodes;
     session->in_sync_count = heartbeat->in_sync_count;
@@ -226,9 +242,11 @@ static Error *take_from_primary(Replica *replica, const Frame *frame, void *mess
         return take_heartbeat(replica, message);
     case FRAME_PRE_COPY:
         TRY(file_id_decode(message, &id));
+        feed_pre_copy(replica->session.feed, &id);
         return intake_pre_copy(replica->intake, &id);
     case FRAME_PRE_COPY_END:
         TRY(file_id_decode(message, &id));
+        feed_end_pre_copy(replica->session.feed, &id);
         intake_end_pre_copy(replica->intake, &id);
         return NULL;
     default:
@@ -251,7 +269,7 @@ static Error *take_frame(Replica *replica, const Frame *frame) {
     TRY(wire_read(frame, &arena, &message));
     if (frame->type == FRAME_REFUSAL) {
         const Pb__Refusal *refusal = message;
-        if (refusal->primary_address[0])
+        if (refusal->primary_address[0] && !replica->store->config.follows_replicas)
             finder_hint(&replica->finder, refusal->primary_address, false);
         return error_new(refusal->routine ? ERROR_NOT_PRIMARY : ERROR_PROTOCOL, "%s", refusal->reason);
     }
@@ -273,7 +291,8 @@ static void on_frame(void *owner, Link *link, const Frame *frame) {
 
 void replica_hint(Replica *replica, const char *address, uint64_t term) {
     const Session *session = &replica->session;
-    if (replica->store_follower || term < replica->store->identity.term ||
+    if (replica->store_follower || replica->store->config.follows_replicas ||
+        term < replica->store->identity.term ||
         (session->primary ? session->term >= term : strcmp(session->address, address) == 0))
         return;
     end_session(replica);
@@ -339,6 +358,18 @@ static void report_progress(Replica *replica) {
     wire_send(replica->network, session->link, FRAME_PROGRESS, &progress, (Slice){0});
 }
 
+static void step_feed(Replica *replica) {
+    const Session *session = &replica->session;
+    if (!feed_has_followers(session->feed))
+        return;
+    Pb__Heartbeat news = PB__HEARTBEAT__INIT;
+    news.health = session->health.level;
+    news.reason = (char *)session->health.reason;
+    news.nodes = session->nodes;
+    news.in_sync_count = session->in_sync_count;
+    feed_step(session->feed, news);
+}
+
 static Error *step_session(Replica *replica, Millis now) {
     Session *session = &replica->session;
     if (session->link->received != session->received || now - replica->last_step > OWN_STALL_MS) {
@@ -359,6 +390,7 @@ static Error *step_session(Replica *replica, Millis now) {
     TRY(begin_following(replica));
     TRY(finish_mending(replica));
     report_progress(replica);
+    step_feed(replica);
     return NULL;
 }
 
@@ -392,7 +424,20 @@ const Member *replica_primary(const Replica *replica) {
 }
 
 const char *replica_primary_address(const Replica *replica) {
-    return replica_primary(replica) ? replica->session.address : "";
+    const Member *primary = replica_primary(replica);
+    if (!primary)
+        return "";
+    return replica->session.via_replica ? primary->address : replica->session.address;
+}
+
+Error *replica_adopt(Replica *replica, Link *link, const Pb__Hello *hello) {
+    if (!replica_primary(replica))
+        return error_new(ERROR_NOT_PRIMARY, "it has no primary");
+    return feed_adopt(replica->session.feed, link, hello);
+}
+
+const Partial *replica_find_arrival(const Replica *replica, const FileId *id) {
+    return intake_find_arrival(replica->intake, id);
 }
 
 Millis replica_silence(const Replica *replica) {

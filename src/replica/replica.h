@@ -4,6 +4,7 @@
 
 #include <jansson.h>
 
+#include "copy/partial.h"
 #include "copy/wire.h"
 
 typedef struct Replica Replica;
@@ -20,6 +21,11 @@ const char *replica_primary_address(const Replica *replica);
 /* How long that primary has been silent. */
 Millis replica_silence(const Replica *replica);
 void replica_list_peers(const Replica *replica, Names *addresses);
+
+/* Takes a link whose Hello asked to follow a replica, unless it fails. */
+MUST_USE Error *replica_adopt(Replica *replica, Link *link, const Pb__Hello *hello);
+/* As for copy/file_server.h. */
+const Partial *replica_find_arrival(const Replica *replica, const FileId *id);
 
 void replica_health(const Replica *replica, Health *health);
 /* Sets "counts" and "nodes" of cluster/status.h. */

@@ -30,6 +30,7 @@ static Config with_defaults(Config config) {
     config.generation_size = config.generation_size ?: 64 * MIB;
     config.inline_size = config.inline_size ?: 128 * KIB;
     config.chunk_size = config.chunk_size ?: 256 * KIB;
+    config.relay_size = config.relay_size ?: 8 * MIB;
     config.scrub_rate = config.scrub_rate ?: 8 * MIB;
     config.max_lag_ms = config.max_lag_ms ?: 10000;
     config.refresh_budget = config.refresh_budget ?: 1024 * MIB;
@@ -190,6 +191,7 @@ void store_show_catalog(Store *store, const Catalog *catalog) {
     }
     message_free(store->shown.catalog);
     store->shown.catalog = message_clone(catalog);
+    store->catalogs_shown++;
     store->changed = true;
 }
 

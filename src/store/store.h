@@ -40,8 +40,9 @@ typedef struct Store {
     Position replaced_at; /* of the last that it does: its files may be gone, so no peer can be sent it */
 
     Snapshot shown;
-    ViewTable *table;     /* `shown`, for other threads */
-    Millis current_as_of; /* `shown` has all that the primary showed then; 0 if no such time is known */
+    ViewTable *table;        /* `shown`, for other threads */
+    uint64_t catalogs_shown; /* since the start */
+    Millis current_as_of;    /* `shown` has all that the primary showed then; 0 if no such time is known */
 
     Snapshot committed;
     uint64_t commits;    /* finished since the start, or failed */

@@ -19,7 +19,7 @@ static void build_cluster(World *world) {
     static const unsigned sizes[] = {1, 2, 3, 3, 3, 3, 3, 4, 5, 5};
     static const size_t inline_sizes[] = {1, 1500, 0};
     unsigned members = sizes[world_below(world, COUNT_OF(sizes))];
-    world->machine_count = members + world_chance(world, 4);
+    world->machine_count = members + (world_chance(world, 4) ? 1 + world_below(world, 2) : 0);
     Config config = {.seeds = world->addresses, .seed_count = members};
     config.min_copies = world_chance(world, 5) ? 1 + world_below(world, members) : 0;
     config.index_memory = world_chance(world, 4) ? 8 * KIB : 0;
@@ -27,6 +27,7 @@ static void build_cluster(World *world) {
     config.inline_size = inline_sizes[world_below(world, COUNT_OF(inline_sizes))];
     config.chunk_size = 256 << world_below(world, 4);
     config.copy_rate = world_chance(world, 4) ? 64 * KIB << world_below(world, 4) : 0;
+    config.relay_size = world_chance(world, 2) ? 512 << world_below(world, 3) : 0;
     config.scrub_rate = 400 * KIB;
     world->keeps_history = world_chance(world, 2);
     world->takes_snapshots = world_chance(world, 4);
@@ -41,6 +42,7 @@ static void build_cluster(World *world) {
         config.starts_as_primary = i == 0;
         config.search_only = i >= members;
         config.seed_count = i < connected ? members : 0;
+        config.follows_replicas = i >= members && i < connected && world_chance(world, 2);
         machine_init(&world->machines[i], world, i, config);
         world->addresses[i] = world->machines[i].address;
         world->machines[i].restart_at = world_chance(world, 6) ? world_below(world, FAULTS_MS / 2) : 0;

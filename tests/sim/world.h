@@ -6,7 +6,7 @@
 #include "sim/disk.h"
 
 enum {
-    MACHINES_MAX = 8
+    MACHINES_MAX = 9
 };
 
 typedef enum {
