@@ -6,6 +6,7 @@
  * for the loop. */
 #pragma once
 
+#include "common/arbiter.h"
 #include "common/disk.h"
 #include "common/log.h"
 #include "common/objects.h"
@@ -13,11 +14,12 @@
 typedef int64_t Millis;
 
 typedef enum {
-    LANE_LOG,    /* one thread: the translog's fsyncs */
-    LANE_COMMIT, /* one thread: commits and other slow disk work */
-    LANE_INDEX,  /* `cores` threads: building segments, small merges */
-    LANE_MERGE,  /* at low priority: large merges, scrubbing */
-    LANE_REMOTE, /* REMOTE_THREADS threads: whatever waits for a store of objects */
+    LANE_LOG,     /* one thread: the translog's fsyncs */
+    LANE_COMMIT,  /* one thread: commits and other slow disk work */
+    LANE_INDEX,   /* `cores` threads: building segments, small merges */
+    LANE_MERGE,   /* at low priority: large merges, scrubbing */
+    LANE_REMOTE,  /* REMOTE_THREADS threads: whatever waits for a store of objects */
+    LANE_ARBITER, /* one thread: calls to etcd */
     LANE_COUNT,
 } Lane;
 
@@ -41,6 +43,7 @@ struct Runtime {
     void (*submit)(Runtime *runtime, Lane lane, JobStep *run, JobStep *done, void *context);
     /* A handle of the caller's own on the store at a URL. It does not block. */
     Error *(*open_objects)(Runtime *runtime, const char *url, Objects **objects);
+    Arbiter *arbiter; /* NULL without --etcd; for jobs on LANE_ARBITER */
 };
 
 #define LOG(runtime, level, ...) log_line((runtime)->logger, level, __VA_ARGS__)

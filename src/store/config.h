@@ -11,6 +11,7 @@ typedef struct {
     const char *const *seeds; /* --primary or --follow */
     size_t seed_count;
     bool follows_replicas;   /* --follow: it follows one of the seeds, whatever its role, and no other node */
+    bool etcd;               /* the runtime has an arbiter */
     uint32_t min_copies;     /* 0 leaves the cluster's as it is */
     const char *remote;      /* the remote store's URL, or NULL */
     int64_t remote_grace_ms; /* how long an object outlives its last use; 0 picks the default */
@@ -31,5 +32,5 @@ typedef struct {
 
 /* Such a replica knows no other node. */
 static inline bool config_follows_store(const Config *config) {
-    return config->remote && config->search_only && config->seed_count == 0;
+    return config->remote && config->search_only && config->seed_count == 0 && !config->etcd;
 }
