@@ -41,7 +41,8 @@ static void send_report(Caller *caller, bool granted) {
         report->primary_address = node->store->self.address;
     } else if (node->candidate && candidate_has_begun(node->candidate)) {
         report->role = PB__REPORT__ROLE__CANDIDATE;
-    } else if (node->replica && replica_primary(node->replica)) {
+    } else if (node->replica && (node->envoy ? replica_hears_primary(node->replica)
+                                             : replica_primary(node->replica) != NULL)) {
         report->role = PB__REPORT__ROLE__FOLLOWER;
         report->primary_address = replica_primary(node->replica)->address;
     }

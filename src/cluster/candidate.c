@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "cluster/tally.h"
+#include "cluster/mandate.h"
 #include "copy/pin.h"
 
 enum {
@@ -12,6 +12,7 @@ enum {
     FENCE_PATIENCE_MS = 2000,
     FETCH_PATIENCE_MS = 10000,
     CONTEST_PATIENCE_MS = 8000,
+    ETCD_PATIENCE_MS = 3000,
     BACK_OFF_MS = 300,
 };
 
@@ -21,6 +22,7 @@ typedef enum {
     STAGE_HANDOVER,
     STAGE_FENCE,
     STAGE_FETCH,
+    STAGE_MANDATE,
     STAGE_SEAL,
     STAGE_WON,
 } Stage;
@@ -28,9 +30,11 @@ typedef enum {
 struct Candidate {
     Store *store;
     const Replica *replica;
+    Envoy *envoy;
     BidKind kind;
     uint64_t known_term, term_seen;
     Survey survey;
+    Mandate mandate;
     Stage stage;
     Millis started, stage_began, resume;
     uint64_t term;     /* that it is to lead */
@@ -77,11 +81,12 @@ static Error *take_record(void *owner, const Peer *peer, const Pb__LogRecord *me
     return NULL;
 }
 
-Candidate *candidate_new(Store *store, Network *network, const Replica *replica, BidKind kind,
+Candidate *candidate_new(Store *store, Network *network, const Replica *replica, Envoy *envoy, BidKind kind,
                          uint64_t known_term, uint64_t term_seen) {
     Candidate *candidate = NEW(Candidate);
     *candidate = (Candidate){store,
                              replica,
+                             envoy,
                              kind,
                              known_term,
                              term_seen,
@@ -99,6 +104,7 @@ void candidate_free(Candidate *candidate) {
         return;
     survey_clear(&candidate->survey);
     pin_free(candidate->pin);
+    mandate_free(&candidate->mandate);
     free(candidate);
 }
 
@@ -270,7 +276,8 @@ static Error *begin_fence(Candidate *candidate) {
 static bool has_votes(const Candidate *candidate, const Tally *tally) {
     if (candidate->kind == BID_FORCED)
         return survey_is_complete(&candidate->survey);
-    return tally->membership && membership_has_quorum(tally->membership, &tally->voters, quorum_promotion);
+    return tally->membership && (membership_has_quorum(tally->membership, &tally->voters, quorum_promotion) ||
+                                 mandate_has_witness(candidate->envoy, tally));
 }
 
 static Error *check_count(const Candidate *candidate, const Tally *tally) {
@@ -279,24 +286,32 @@ static Error *check_count(const Candidate *candidate, const Tally *tally) {
     if (!tally->membership || !member_list_find(tally->membership->now, candidate->store->self.id))
         return error_new(ERROR_REFUSED,
                          "this node is not a member: it has never been in sync, or has been forgotten");
+    TRY(mandate_check_etcd(candidate->envoy, tally, candidate->started));
     if (has_votes(candidate, tally))
         return NULL;
     AUTO(Error) *shortfall = tally_shortfall(tally, &candidate->survey, quorum_promotion);
     return error_new(
         ERROR_REFUSED,
-        "%s. With --force, acknowledged writes that only the missing members have would be lost, "
+        "%s%s. With --force, acknowledged writes that only the missing members have would be lost, "
         "and a primary that still runs among them could go on acknowledging writes",
-        shortfall->message);
+        shortfall->message,
+        membership_trusts_etcd(tally->membership) ? "; and etcd names none of the others as in sync" : "");
 }
 
 static Error *probe_for_promotion(Candidate *candidate, const Tally *tally) {
     /* A primary that lives is worth waiting for: it hands over without failing a write. */
-    bool primary_lives =
-        replica_primary(candidate->replica) && replica_silence(candidate->replica) < PROBE_PATIENCE_MS;
+    bool primary_lives = replica_hears_primary(candidate->replica);
     Millis patience =
         has_votes(candidate, tally) && !primary_lives ? STRAGGLER_PATIENCE_MS : PROBE_PATIENCE_MS;
     if (!survey_is_complete(&candidate->survey) && waited(candidate) < patience)
         return NULL;
+    const Envoy *envoy =
+        membership_needs_etcd(tally->membership) && candidate->kind != BID_FORCED ? candidate->envoy : NULL;
+    if (envoy && envoy->seen_at < candidate->started && waited(candidate) < ETCD_PATIENCE_MS)
+        return NULL;
+    if (envoy && candidate->kind == BID_SUCCESSION && envoy->lease_holder &&
+        envoy->lease_holder != candidate->store->self.id)
+        return error_new(ERROR_NOT_PRIMARY, "another node has the lease");
     bool contested = false;
     Error *rival = check_rivals(candidate, &contested);
     if (rival)
@@ -307,7 +322,7 @@ static Error *probe_for_promotion(Candidate *candidate, const Tally *tally) {
     if (obstacle && candidate->kind != BID_FORCED)
         return TAKE(obstacle);
 
-    candidate->term = candidate->term_seen + 1;
+    candidate->term = MAX(candidate->term_seen, candidate->envoy ? candidate->envoy->decree.term : 0) + 1;
     candidate->restarts = 0;
     LOG(candidate->store->runtime, LOG_INFO, "asking for term %" PRIu64, candidate->term);
     VEC_EACH (slot, candidate->survey.peers) {
@@ -355,14 +370,19 @@ static Error *step_fence(Candidate *candidate) {
         if (peer->link && !peer->asked && !peer->fenced)
             ask_for_term(candidate, peer);
     }
-    if (!has_votes(candidate, &tally) && !survey_is_complete(&candidate->survey) &&
-        waited(candidate) < FENCE_PATIENCE_MS)
+    /* With etcd, those that answer stay in its in-sync set. */
+    Millis patience = !has_votes(candidate, &tally)             ? FENCE_PATIENCE_MS
+                      : membership_needs_etcd(tally.membership) ? STRAGGLER_PATIENCE_MS
+                                                                : 0;
+    if (!survey_is_complete(&candidate->survey) && waited(candidate) < patience)
         return NULL;
     Error *error = check_count(candidate, &tally);
     if (!error && contested && candidate->kind == BID_FORCED)
         error = error_new(ERROR_REFUSED, "term %" PRIu64 " has gone to another", candidate->term);
     if (error)
         return contested ? contest(candidate, error) : error_wrap(error, "stopped after fencing");
+    if (candidate->kind != BID_FORCED)
+        mandate_take(&candidate->mandate, &tally);
     return begin_fetch(candidate, &tally);
 }
 
@@ -372,7 +392,9 @@ static Membership *members_reached(Candidate *candidate, Position position, Aren
     Membership *membership = ARENA_NEW(arena, Membership);
     pb__membership__init(membership);
     membership->position = position;
-    membership->now = member_list_new(store->config.min_copies ?: old ? old->now->min_copies : 0, arena);
+    /* A primary with --etcd turns that on again, once it has recorded its in-sync set there. */
+    membership->now = member_list_new(NULL, arena);
+    membership->now->min_copies = store->config.min_copies ?: old ? old->now->min_copies : 0;
     member_list_add(membership->now, &store->self);
     VEC_EACH (peer, candidate->survey.peers) {
         const Report *report = (*peer)->report;
@@ -418,6 +440,18 @@ static Error *open_label(Candidate *candidate) {
     return NULL;
 }
 
+static Error *step_mandate(Candidate *candidate) {
+    TRY(check_still_standing(candidate));
+    bool granted = false;
+    TRY(mandate_step(&candidate->mandate, candidate->envoy, candidate->term, &granted));
+    if (granted)
+        return open_label(candidate);
+    if (waited(candidate) > ETCD_PATIENCE_MS)
+        return error_new(ERROR_REFUSED, "stopped after fencing: etcd has not recorded the promotion: %s",
+                         candidate->envoy->trouble ? candidate->envoy->trouble->message : "no answer");
+    return NULL;
+}
+
 static Error *step_seal(Candidate *candidate) {
     TRY(check_still_standing(candidate));
     if (translog_durable(candidate->store->log) < translog_end(candidate->store->log))
@@ -450,8 +484,11 @@ static Error *step_fetch(Candidate *candidate) {
     if (candidate->awaits_pin)
         return NULL;
     /* Once the identity says "primary", a restart trusts this log, so the tail must be on disk first. */
-    if (translog_end(log) >= candidate->source_end)
-        return translog_durable(log) == translog_end(log) ? open_label(candidate) : NULL;
+    if (translog_end(log) >= candidate->source_end) {
+        if (translog_durable(log) == translog_end(log))
+            enter(candidate, STAGE_MANDATE);
+        return NULL;
+    }
     if (!source->link ||
         (source->asked ? waited(candidate) > FETCH_PATIENCE_MS : candidate->asked_at == translog_end(log)))
         return error_new(ERROR_REFUSED, "cannot get the log's tail from %s: %s", source->address,
@@ -476,7 +513,8 @@ static Error *step_back_off(Candidate *candidate) {
 bool candidate_step(Candidate *candidate, Error **error) {
     static Error *(*const steps[])(Candidate *) = {
         [STAGE_BACK_OFF] = step_back_off, [STAGE_PROBE] = step_probe, [STAGE_HANDOVER] = step_handover,
-        [STAGE_FENCE] = step_fence,       [STAGE_FETCH] = step_fetch, [STAGE_SEAL] = step_seal,
+        [STAGE_FENCE] = step_fence,       [STAGE_FETCH] = step_fetch, [STAGE_MANDATE] = step_mandate,
+        [STAGE_SEAL] = step_seal,
     };
     for (;;) {
         Stage before = candidate->stage;

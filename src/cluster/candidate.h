@@ -2,6 +2,7 @@
  * with a new term, take the best log's tail, and log a new label. A state machine on the loop. */
 #pragma once
 
+#include "cluster/envoy.h"
 #include "replica/replica.h"
 
 typedef enum {
@@ -13,9 +14,9 @@ typedef enum {
 
 typedef struct Candidate Candidate;
 
-/* `replica` is this node's, and outlives the candidate. A promotion gives way to a primary of a term above
- * `known_term`, unless that is 0, and takes a term above `term_seen`. */
-Candidate *candidate_new(Store *store, Network *network, const Replica *replica, BidKind kind,
+/* `replica` and `envoy`, which may be NULL, are this node's, and outlive the candidate. A promotion gives way
+ * to a primary of a term above `known_term`, unless that is 0, and takes a term above `term_seen`. */
+Candidate *candidate_new(Store *store, Network *network, const Replica *replica, Envoy *envoy, BidKind kind,
                          uint64_t known_term, uint64_t term_seen);
 /* Probes this address too, beside the members'. */
 void candidate_ask(Candidate *candidate, const char *address);

@@ -1,4 +1,4 @@
-/* What node.c and callers.c share. */
+/* What node.c, callers.c and steward.c share. */
 #pragma once
 
 #include "cluster/candidate.h"
@@ -45,6 +45,9 @@ struct Node {
     Request *promotion; /* an operator's, until its primary is open */
     Millis promoted_at;
 
+    Envoy *envoy; /* with --etcd, until the node fails or stops */
+    int64_t revision_heeded;
+
     Survey watch; /* the primary's, of the members that are away */
     Millis next_watch;
 
@@ -69,3 +72,6 @@ void node_delay_bid(Node *node);
 /* callers.c */
 void callers_step(Node *node);
 void callers_free(Node *node);
+
+/* steward.c: comes before the primary's step, and again after it. */
+void steward_step(Node *node);

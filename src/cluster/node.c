@@ -18,8 +18,9 @@ enum {
 static Standing standing_of(const Node *node) {
     bool restarting = node->replica && node->store->identity.primary_term == node->store->identity.term &&
                       node->store->identity.term >= node->term_seen && node->store->identity.term > 0;
-    return (Standing){node->store, node->primary, node->replica,
-                      restarting || (node->candidate && candidate_has_begun(node->candidate)), node->waiting};
+    return (Standing){node->store,   node->primary,
+                      node->replica, restarting || (node->candidate && candidate_has_begun(node->candidate)),
+                      node->waiting, node->envoy};
 }
 
 static void list_peers(void *owner, Names *addresses) {
@@ -44,6 +45,7 @@ Error *node_open(Runtime *runtime, Network *network, const Config *config, Node 
                    file_server_new(store, network, find_arrival, node),
                    repair_new(store, network, list_peers, node),
                    .replica = replica_new(store, network),
+                   .envoy = config->etcd ? envoy_new(store) : NULL,
                    .watch = {store, network}};
     LOG(runtime, LOG_INFO, "node %016" PRIx64 " has opened %zu indices and the log up to position %" PRIu64,
         store->self.id, store->shown.views.count, translog_end(store->log));
@@ -134,8 +136,8 @@ void node_reload_log(Node *node) {
 
 void node_begin_bid(Node *node, BidKind kind, uint64_t known_term) {
     node->bid = kind;
-    node->candidate =
-        candidate_new(node->store, node->network, node->replica, kind, known_term, node->term_seen);
+    node->candidate = candidate_new(node->store, node->network, node->replica, node->envoy, kind, known_term,
+                                    node->term_seen);
     /* What damage has left of its log may not name the members that have the rest. */
     if (node->store->identity.log_state == LOG_MENDING)
         VEC_EACH (address, node->suitors)
@@ -204,7 +206,8 @@ static void lose_bid(Node *node, Error *error) {
     if (!node->waiting || strcmp(node->waiting->message, error->message) != 0)
         LOG(store->runtime, LOG_WARN, "not taking the primary's role: %s", error->message);
     error_free(TAKE(node->waiting));
-    if (store->identity.primary_term && error->kind != ERROR_NOT_PRIMARY)
+    if ((store->identity.primary_term || (node->envoy && !node->promotion)) &&
+        error->kind != ERROR_NOT_PRIMARY)
         node->waiting = error_copy(error);
     node->term_seen = MAX(node->term_seen, candidate_term_seen(node->candidate));
     if (node->term_seen <= store->identity.primary_term &&
@@ -220,7 +223,8 @@ static void step_bid(Node *node) {
     Store *store = node->store;
     const Identity *identity = &store->identity;
     if (!identity->primary_term) {
-        error_free(TAKE(node->waiting));
+        if (!node->envoy || replica_primary(node->replica))
+            error_free(TAKE(node->waiting));
         if (node->candidate && node->bid == BID_RESTART)
             end_bid(node, error_new(ERROR_REFUSED, "another promotion has won"));
     } else if (!node->candidate && store_now(store) >= node->next_bid) {
@@ -302,6 +306,7 @@ static void end_roles(Node *node, const char *why) {
     end_primary(node);
     replica_free(TAKE(node->replica));
     repair_free(TAKE(node->repair));
+    envoy_free(TAKE(node->envoy));
 }
 
 void node_halt(Node *node) {
@@ -337,9 +342,15 @@ void node_step(Node *node) {
     }
     if (node->replica && node->phase == PHASE_RUNNING)
         step_bid(node);
+    if (node->envoy)
+        steward_step(node);
     if (node->primary)
         step_primary(node);
     callers_step(node);
+    if (node->envoy) {
+        steward_step(node);
+        envoy_step(node->envoy);
+    }
     if (node->replica)
         replica_step(node->replica);
     if (node->repair)

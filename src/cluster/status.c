@@ -13,6 +13,8 @@ void status_health(const Standing *standing, Health *health) {
     repair_health(store, health);
     if (standing->waiting)
         health_lower(health, HEALTH_RED, "%s", standing->waiting->message);
+    if (standing->envoy)
+        envoy_health(standing->envoy, health);
     if (standing->primary)
         primary_health(standing->primary, health);
     else if (standing->replica)
@@ -69,6 +71,8 @@ void status_render(const Standing *standing, Buffer *out) {
     double lag = (double)(store_now(store) - store->current_as_of) / 1000;
     json_object_set_new(status, "lag_seconds", store->current_as_of ? json_real(lag) : json_null());
     json_object_set_new(status, "max_lag_seconds", json_real((double)store->config.max_lag_ms / 1000));
+    if (standing->envoy)
+        json_object_set_new(status, "etcd", envoy_describe(standing->envoy));
     if (standing->primary)
         primary_describe(standing->primary, status);
     else if (standing->replica)

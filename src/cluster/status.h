@@ -10,6 +10,8 @@
  *   commit_position    the log position up to which its last commit has everything
  *   lag_seconds        its searches have all that the primary showed this long ago; null if it cannot tell
  *   max_lag_seconds    --max-lag
+ *   failover           "manual", "etcd", or "changing" between the two
+ *   etcd               with --etcd: {error, lease_holder, in_sync}, as this node last saw them
  *   counts             {nodes, members, in_sync}, as the primary last told them
  *   nodes              the primary and every member or connected replica, each {node_id, address,
  *                      http_url, role, member}. A primary adds {connected, in_sync, log_position,
@@ -18,6 +20,7 @@
  */
 #pragma once
 
+#include "cluster/envoy.h"
 #include "primary/primary.h"
 #include "replica/replica.h"
 
@@ -28,6 +31,7 @@ typedef struct {
     const Replica *replica;
     bool is_candidate;
     const Error *waiting;
+    const Envoy *envoy; /* may be NULL */
 } Standing;
 
 void status_health(const Standing *standing, Health *health);

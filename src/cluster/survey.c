@@ -85,6 +85,7 @@ Report *report_new(Store *store, Arena *arena) {
     report->term = store->identity.term;
     report->has_log = store->identity.log_state != LOG_NONE && !store_failure(store);
     report->votes = store_votes(store);
+    report->log_cut = store->identity.log_state == LOG_CUT;
     report->history = history_encode(&store->history, arena);
     report->n_history = store->history.count;
     report->log_start = store_log_start(store);

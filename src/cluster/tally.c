@@ -2,11 +2,17 @@
 
 #include <inttypes.h>
 
+static void count_vote(Tally *tally, const Report *report) {
+    if (report->votes)
+        VEC_PUSH(tally->voters, report->node->id);
+    if (report->votes && !report->log_cut)
+        VEC_PUSH(tally->witnesses, report->node->id);
+}
+
 void tally_count(Tally *tally, const Survey *survey, uint64_t term) {
     tally->own = tally->best = report_new(survey->store, &tally->arena);
     tally->highest_term = tally->own->term;
-    if (tally->own->votes)
-        VEC_PUSH(tally->voters, tally->own->node->id);
+    count_vote(tally, tally->own);
     VEC_EACH (slot, survey->peers) {
         const Report *report = (*slot)->report;
         if (!report)
@@ -14,8 +20,7 @@ void tally_count(Tally *tally, const Survey *survey, uint64_t term) {
         tally->highest_term = MAX(tally->highest_term, report->term);
         if (term && !(report->granted && report->term == term))
             continue;
-        if (report->votes)
-            VEC_PUSH(tally->voters, report->node->id);
+        count_vote(tally, report);
         if (report->has_log && report_outranks(report, tally->best)) {
             tally->best = report;
             tally->best_peer = *slot;
@@ -27,6 +32,7 @@ void tally_count(Tally *tally, const Survey *survey, uint64_t term) {
 void tally_free(Tally *tally) {
     arena_free(&tally->arena);
     node_ids_free(&tally->voters);
+    node_ids_free(&tally->witnesses);
 }
 
 static const char *why_missing(const Survey *survey, const Member *member) {

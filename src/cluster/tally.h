@@ -10,7 +10,8 @@ typedef struct {
     Peer *best_peer;    /* NULL for `own` */
     /* The newest in the best log; NULL only while a cluster is being founded. */
     const Membership *membership;
-    NodeIds voters; /* by id, never by address */
+    NodeIds voters;    /* by id, never by address */
+    NodeIds witnesses; /* the voters that are sure to have all that they ever reported on disk */
     uint64_t highest_term;
 } Tally;
 

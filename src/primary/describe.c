@@ -17,6 +17,8 @@ static void members_health(const Primary *primary, Health *health) {
     const Follower *laggard = in_sync_laggard(primary);
     if (laggard)
         health_lower(health, HEALTH_YELLOW, "writes are slowed for the replica %s", laggard->node->address);
+    if (primary->store->config.etcd && !(members->etcd && roll_is_current(primary)))
+        health_lower(health, HEALTH_YELLOW, "etcd has not recorded the in-sync set yet");
     if (!members_are_settled(primary))
         health_lower(health, HEALTH_YELLOW, "the membership is changing");
 }

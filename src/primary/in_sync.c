@@ -1,7 +1,8 @@
 /* The in-sync set and the global checkpoint.
  *
  * The set lives in this primary's memory alone. Safety does not rest on it, but on counting: whatever is
- * acknowledged is on so many members that every promotion hears from one of them. */
+ * acknowledged is on so many members that every promotion hears from one of them. With etcd, roll.c adds to
+ * that. */
 #include "primary/internal.h"
 
 enum {
@@ -75,8 +76,12 @@ static bool has_copies_without(const Primary *primary, const Follower *except) {
     return membership_has_quorum(store_membership(primary->store), &ids, quorum_write);
 }
 
-bool in_sync_has_copies(const Primary *primary) {
+bool in_sync_has_min_copies(const Primary *primary) {
     return has_copies_without(primary, NULL);
+}
+
+bool in_sync_has_copies(const Primary *primary) {
+    return in_sync_has_min_copies(primary) && !roll_absentee(primary);
 }
 
 /* Whether writes would stop without it. */
@@ -98,7 +103,8 @@ bool in_sync_confirms(const Primary *primary, uint64_t round) {
     EACH_CONNECTED (follower, primary)
         if (follower->round >= round)
             VEC_PUSH(ids, follower->node->id);
-    return membership_has_quorum(store_membership(primary->store), &ids, quorum_control);
+    return membership_has_quorum(store_membership(primary->store), &ids, quorum_control) &&
+           roll_confirms(primary, round);
 }
 
 static void list_holders(const Primary *primary, Position position, NodeIds *ids) {
@@ -133,7 +139,7 @@ static Position held_by(const Primary *primary, Quorum *quorum, Position limit) 
 
 static void advance_global_checkpoint(Primary *primary) {
     Store *store = primary->store;
-    Position limit = translog_durable(store->log);
+    Position limit = MIN(translog_durable(store->log), roll_durable(primary));
     EACH_CONNECTED (follower, primary)
         if (follower_is_awaited(follower))
             limit = MIN(limit, follower->durable);

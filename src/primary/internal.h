@@ -166,6 +166,12 @@ struct Primary {
     uint64_t probe_round; /* once that is confirmed, no other node was the primary at `probe_time` */
     Millis probe_time;
 
+    struct {
+        NodeIds ids;
+        bool is_recorded; /* etcd names exactly these */
+        Millis unblocked_at;
+    } roll;
+
     char *repositories; /* the catalog's, at the log's end */
     Snapshots *snapshots;
 
@@ -312,6 +318,8 @@ static inline bool follower_is_awaited(const Follower *follower) {
 void in_sync_begin(Follower *follower);
 /* This node, and the replicas in the in-sync set. */
 void in_sync_list(const Primary *primary, NodeIds *ids);
+/* Whether those are enough for a write; and that, with nobody on the roll missing. */
+bool in_sync_has_min_copies(const Primary *primary);
 bool in_sync_has_copies(const Primary *primary);
 /* A replica that new writes must wait for, or NULL. */
 const Follower *in_sync_laggard(const Primary *primary);
@@ -320,6 +328,19 @@ bool in_sync_confirms(const Primary *primary, uint64_t round);
 size_t in_sync_holders(const Primary *primary, Position position);
 /* Moves replicas into and out of the set, and the global checkpoint forward. */
 void in_sync_step(Primary *primary);
+
+/* roll.c. Without etcd, the roll holds nothing back. */
+void roll_open(Primary *primary);
+/* What all on it have on disk, and whether all have answered a round. */
+Position roll_durable(const Primary *primary);
+bool roll_confirms(const Primary *primary, uint64_t round);
+/* One on it that is not in sync, or 0. */
+uint64_t roll_absentee(const Primary *primary);
+/* Whether etcd names the in-sync set as it is now. */
+bool roll_is_current(const Primary *primary);
+void roll_step(Primary *primary);
+/* Whether it has long been unable to drop a member. */
+bool roll_wants_successor(const Primary *primary);
 
 /* members.c */
 bool members_are_settled(const Primary *primary);

@@ -39,7 +39,7 @@ static bool is_listed_right(const Primary *primary, const MemberList *list, cons
 /* Lists a node as it is now, in place of its old entry and of any absent member that had its address. */
 static MemberList *list_with(const Primary *primary, const MemberList *old, const Member *node,
                              Arena *arena) {
-    MemberList *list = member_list_new(old->min_copies, arena);
+    MemberList *list = member_list_new(old, arena);
     for (size_t i = 0; i < old->n_members; i++) {
         const Member *member = old->members[i];
         if (member->id != node->id && !is_replaced(primary, member, node))
@@ -52,10 +52,13 @@ static MemberList *list_with(const Primary *primary, const MemberList *old, cons
 static MemberList *next_list(const Primary *primary, const MemberList *old, Arena *arena) {
     const Store *store = primary->store;
     uint32_t min_copies = store->config.min_copies ?: old->min_copies;
-    if (!is_listed_right(primary, old, &store->self) || min_copies != old->min_copies) {
+    bool etcd = store->config.etcd && (old->etcd || roll_is_current(primary));
+    if (!is_listed_right(primary, old, &store->self) || min_copies != old->min_copies || etcd != old->etcd) {
         MemberList *list = list_with(primary, old, &store->self, arena);
-        if (list)
+        if (list) {
             list->min_copies = min_copies;
+            list->etcd = etcd;
+        }
         return list;
     }
     EACH_CONNECTED (follower, primary) {
@@ -84,8 +87,8 @@ void members_step(Primary *primary) {
         const MemberList *list = store_membership(primary->store)->now;
         if (error)
             return;
-        LOG(primary->runtime, LOG_INFO, "members: %zu; copies that a write needs: %zu", list->n_members,
-            quorum_write(list));
+        LOG(primary->runtime, LOG_INFO, "members: %zu; copies that a write needs: %zu%s", list->n_members,
+            quorum_write(list), list->etcd ? "; failover through etcd" : "");
         /* Search-only replicas learn from the catalog where to look for the next primary. */
         publish_catalog(primary, false);
     }
@@ -94,7 +97,7 @@ void members_step(Primary *primary) {
 Error *members_forget(Primary *primary, const char *which) {
     MemberList *old = store_membership(primary->store)->now;
     AUTO_ARENA arena = {0};
-    MemberList *list = member_list_new(old->min_copies, &arena);
+    MemberList *list = member_list_new(old, &arena);
     for (size_t i = 0; i < old->n_members; i++) {
         const Member *member = old->members[i];
         char id[17];

@@ -16,12 +16,13 @@ Primary *primary_new(Store *store, Network *network) {
     primary->flush.position = snapshot_base(&store->committed);
     primary->first_replay = true;
     snapshots_open(primary);
+    roll_open(primary);
     /* An index that is listed but was never copied here was created after the last commit. */
     replay_from(primary, snapshot_is_whole(&store->shown) ? primary->catalog_position
                                                           : store->committed.catalog->position);
     VEC_EACH (view, store->shown.views)
         index_inherit(primary, *view);
-    primary->began = store_now(store);
+    primary->began = primary->roll.unblocked_at = store_now(store);
     if (store->config.remote)
         primary->uploader = uploader_new(store, primary->label);
     return primary;
@@ -42,6 +43,7 @@ void primary_free(Primary *primary) {
     VEC_FREE(primary->indices);
     VEC_FREE(primary->pre_copies);
     channel_close(&primary->catalog);
+    node_ids_free(&primary->roll.ids);
     log_cursor_free(&primary->replay);
     error_free(primary->lost);
     error_free(primary->log_error);
@@ -155,6 +157,7 @@ void primary_step(Primary *primary) {
     publish_step(primary);
     note_recoveries(primary);
     note_currency(primary);
+    roll_step(primary);
     flush_step(primary, tick);
     history_step(primary);
     upload_step(primary);

@@ -13,6 +13,12 @@ enum {
 
 Error *too_few_copies(const Primary *primary) {
     const MemberList *list = store_membership(primary->store)->now;
+    uint64_t absentee = in_sync_has_min_copies(primary) ? roll_absentee(primary) : 0;
+    const Member *member = member_list_find(list, absentee);
+    if (absentee)
+        return error_new(ERROR_UNAVAILABLE, "the member %s is out of sync, and etcd has not recorded that%s",
+                         member ? member->address : "that is leaving",
+                         primary->store->config.etcd ? "" : ": this node has no --etcd");
     AUTO_IDS in_sync = {0};
     in_sync_list(primary, &in_sync);
     return error_new(ERROR_UNAVAILABLE,

@@ -15,6 +15,7 @@ enum {
     RETRY_AFTER_FAULT_MS = 500,
     WELCOME_PATIENCE_MS = 1500,
     SILENCE_MAX_MS = 3000,
+    HEARD_WITHIN_MS = 1000,
     OWN_STALL_MS = 500,
     SIGN_OF_LIFE_MS = 500,
     LAG_CHECK_MS = 50,
@@ -37,7 +38,7 @@ typedef struct {
     uint64_t commit; /* the one that the log is to start from */
 
     uint64_t announcements, round;
-    bool in_sync, answer_due;
+    bool in_sync, answer_due, wants_successor;
     Health health; /* the primary's */
     uint32_t nodes, in_sync_count;
     Position told_durable;
@@ -187,6 +188,7 @@ static Error *take_heartbeat(Replica *replica, const Pb__Heartbeat *heartbeat) {
     store_acknowledge(replica->store, heartbeat->global_checkpoint);
     intake_note_announced(replica->intake, MIN(heartbeat->current_as_of, session->last_told));
     session->round = heartbeat->round;
+    session->wants_successor = heartbeat->wants_successor;
     session->answer_due = true;
     session->in_sync = session->via_replica ? has_caught_up(replica) : heartbeat->in_sync;
     intake_set_in_sync(replica->intake, session->in_sync, heartbeat->joining);
@@ -298,6 +300,11 @@ void replica_hint(Replica *replica, const char *address, uint64_t term) {
     end_session(replica);
     finder_hint(&replica->finder, address, true);
     replica->next_attempt = 0;
+}
+
+void replica_suggest(Replica *replica, const char *address) {
+    if (!replica->session.primary && !replica->finder.hint[0])
+        finder_hint(&replica->finder, address, false);
 }
 
 /* A log has no gaps. Where the primary's no longer reaches back to this one's end, the node first copies
@@ -440,8 +447,13 @@ const Partial *replica_find_arrival(const Replica *replica, const FileId *id) {
     return intake_find_arrival(replica->intake, id);
 }
 
-Millis replica_silence(const Replica *replica) {
-    return store_now(replica->store) - replica->session.last_heard;
+bool replica_hears_primary(const Replica *replica) {
+    return replica_primary(replica) &&
+           store_now(replica->store) - replica->session.last_heard < HEARD_WITHIN_MS;
+}
+
+bool replica_is_to_succeed(const Replica *replica) {
+    return replica_primary(replica) && replica->session.wants_successor;
 }
 
 void replica_list_peers(const Replica *replica, Names *addresses) {

@@ -15,11 +15,14 @@ void replica_step(Replica *replica);
 
 /* A node has said that it is, or is about to be, the primary of a term. */
 void replica_hint(Replica *replica, const char *address, uint64_t term);
+/* A weaker hint: an address to try, among the others. */
+void replica_suggest(Replica *replica, const char *address);
 /* The primary that it follows, or NULL; and the address at which it reaches it, or "". */
 const Member *replica_primary(const Replica *replica);
 const char *replica_primary_address(const Replica *replica);
-/* How long that primary has been silent. */
-Millis replica_silence(const Replica *replica);
+/* Whether that primary has been heard just now; and whether it has asked for a successor. */
+bool replica_hears_primary(const Replica *replica);
+bool replica_is_to_succeed(const Replica *replica);
 void replica_list_peers(const Replica *replica, Names *addresses);
 
 /* Takes a link whose Hello asked to follow a replica, unless it fails. */

@@ -8,6 +8,7 @@
 /* Bytes that are not UTF-8, which a peer or a path can bring, become U+FFFD. */
 json_t *describe_text(const char *text);
 json_t *describe_id(uint64_t id);
+json_t *describe_ids(const NodeIds *ids);
 json_t *describe_member(const Member *member);
 /* An entry of "nodes". */
 json_t *describe_node(const Store *store, const Member *member, const char *role);

@@ -11,6 +11,19 @@ bool node_ids_have(const NodeIds *ids, uint64_t id) {
     return false;
 }
 
+bool node_ids_equal(const NodeIds *a, const NodeIds *b) {
+    VEC_EACH (id, *a)
+        if (!node_ids_have(b, *id))
+            return false;
+    return a->count == b->count;
+}
+
+void node_ids_add_all(NodeIds *ids, const NodeIds *more) {
+    VEC_EACH (id, *more)
+        if (!node_ids_have(ids, *id))
+            VEC_PUSH(*ids, *id);
+}
+
 size_t quorum_write(const MemberList *list) {
     return list->min_copies ? list->min_copies : (list->n_members + 1) / 2;
 }
@@ -52,6 +65,14 @@ bool membership_is_valid(const Membership *membership) {
            (!membership->before || list_is_valid(membership->before));
 }
 
+bool membership_needs_etcd(const Membership *membership) {
+    return membership && (membership->now->etcd || (membership->before && membership->before->etcd));
+}
+
+bool membership_trusts_etcd(const Membership *membership) {
+    return membership && membership->now->etcd && (!membership->before || membership->before->etcd);
+}
+
 const Member *member_list_find(const MemberList *list, uint64_t id) {
     for (size_t i = 0; list && i < list->n_members; i++)
         if (list->members[i]->id == id)
@@ -71,10 +92,11 @@ void membership_list(const Membership *membership, Members *members) {
             VEC_PUSH(*members, membership->before->members[i]);
 }
 
-MemberList *member_list_new(uint32_t min_copies, Arena *arena) {
+MemberList *member_list_new(const MemberList *old, Arena *arena) {
     MemberList *list = ARENA_NEW(arena, MemberList);
     pb__member_list__init(list);
-    list->min_copies = min_copies;
+    list->min_copies = old ? old->min_copies : 0;
+    list->etcd = old && old->etcd;
     list->members = arena_calloc(arena, MEMBERS_MAX, sizeof *list->members);
     return list;
 }

@@ -3,6 +3,7 @@
 
 #include "remote/recover.h"
 #include "sim/bucket.h"
+#include "sim/etcd.h"
 #include "sim/fiber.h"
 #include "sim/model.h"
 
@@ -11,7 +12,7 @@ struct SimJob {
     JobStep *run, *done;
     void *context;
     uint64_t number;
-    Fiber *fiber; /* in place of `run`, on LANE_REMOTE */
+    Fiber *fiber; /* in place of `run`, for a job that blocks */
     Millis blocks_for;
 };
 
@@ -77,7 +78,7 @@ static void sim_submit(Runtime *runtime, Lane lane, JobStep *run, JobStep *done,
     World *world = machine->world;
     SimJob *job = NEW(SimJob);
     *job = (SimJob){machine, run, done, context, world->order};
-    if (lane == LANE_REMOTE)
+    if (lane == LANE_REMOTE || lane == LANE_ARBITER)
         job->fiber = fiber_new(TAKE(job->run), context);
     VEC_PUSH(machine->jobs, job);
     Millis at = world->now + world_below(world, world_chance(world, 8) ? machine->slow_disk + 30 : 3);
@@ -99,6 +100,7 @@ static void sim_log(Logger *logger, LogLevel level UNUSED, const char *line) {
     if (machine_is_dead(machine))
         return;
     machine->world->counts[COUNT_STEPS] += strstr(line, "steps to checkpoint") != NULL;
+    machine->world->counts[COUNT_FAILOVERS] += strstr(line, "this node has the lease") != NULL;
     world_trace(machine->world, machine, "%s", line);
 }
 
@@ -108,6 +110,7 @@ void machine_init(Machine *machine, World *world, unsigned number, Config config
                          .config = config,
                          .disk = sim_disk_new(world_random(world)),
                          .network = sim_network(),
+                         .arbiter = {etcd_exchange},
                          .logger = {sim_log}};
     snprintf(machine->address, sizeof machine->address, "n%u", number);
     snprintf(machine->http_url, sizeof machine->http_url, "http://n%u", number);
@@ -175,7 +178,10 @@ void machine_wipe(Machine *machine) {
 
 void machine_start(Machine *machine) {
     World *world = machine->world;
-    world_trace(world, machine, "STARTS");
+    if (world->changes_mode && !machine->config.search_only && !world->lost)
+        machine->config.etcd = world->calm || world_chance(world, 2);
+    machine->runtime.arbiter = machine->config.etcd ? &machine->arbiter : NULL;
+    world_trace(world, machine, machine->config.etcd ? "STARTS with --etcd" : "STARTS");
     machine->runtime.disk = sim_disk_seam(machine->disk);
     AUTO(Error) *error = remote_prepare_folder(&machine->runtime, &machine->config);
     bool excused = error && strstr(error->message, REMOTE_URL) && bucket_is_faulty(world->remote, machine);
@@ -199,6 +205,8 @@ void machine_step(Machine *machine) {
     }
     if (!machine->world->lost)
         model_check(machine->world->model, machine);
+    if (!machine->world->lost && machine->node->primary)
+        etcd_check(machine);
     if (node_has_stopped(machine->node)) {
         world_trace(machine->world, machine, "HAS STOPPED");
         machine->loses_power = false;

@@ -1,5 +1,5 @@
 sim = executable('sim', files('archivist.c', 'audit.c', 'bucket.c', 'clients.c', 'contents.c', 'currency.c',
-                              'disk.c', 'fiber.c', 'machine.c', 'main.c', 'model.c', 'nemesis.c', 'network.c',
+                              'disk.c', 'etcd.c', 'fiber.c', 'machine.c', 'main.c', 'model.c', 'nemesis.c', 'network.c',
                               'operator.c', 'recovery.c', 'retention.c', 'run.c', 'world.c'),
                  include_directories: test_includes, dependencies: core)
 

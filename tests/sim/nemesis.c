@@ -2,6 +2,7 @@
 
 #include "sim/bucket.h"
 #include "sim/clients.h"
+#include "sim/etcd.h"
 #include "sim/operator.h"
 
 struct Nemesis {
@@ -175,6 +176,7 @@ static void flip_on_disk(World *world, Machine *machine) {
         return;
     world_trace(world, machine, "HAS A BIT FLIPPED in %s", path);
     world->counts[COUNT_DISK_FLIPS]++;
+    machine->was_damaged = true;
     wound(world, machine, true);
     world_after(world, world_chance(world, 2) ? 0 : 1500, on_restart_wounded, machine, machine->life);
     if (world_chance(world, 3))
@@ -244,6 +246,11 @@ static void promote_past_store(World *world, Machine *machine) {
     operator_promote(machine, false);
 }
 
+static void trouble_etcd(World *world, Machine *machine) {
+    if (world->has_etcd)
+        etcd_strike(world, machine, a_while(world));
+}
+
 static void force(World *world, Machine *machine) {
     world->forced = true;
     partition(world, machine);
@@ -279,6 +286,8 @@ static Fault *const faults[] = {
     degrade_store,
     degrade_store,
     promote_past_store,
+    trouble_etcd,
+    trouble_etcd,
     force,
 };
 
@@ -331,6 +340,8 @@ void nemesis_calm(World *world) {
     memset(world->cut_until, 0, sizeof world->cut_until);
     memset(world->latency, 0, sizeof world->latency);
     for (Machine *machine = world->machines; machine < world->machines + world->machine_count; machine++) {
+        if (world->changes_mode && !machine->config.search_only && !machine->config.etcd)
+            machine_crash(machine, false);
         machine->slow_disk = 0;
         sim_disk_light_fuse(machine->disk, 0);
         sim_disk_set_full(machine->disk, false);

@@ -21,7 +21,8 @@ Health machine_health(const Machine *machine) {
     const Node *node = machine->node;
     Health health = {0};
     if (node)
-        status_health(&(Standing){node->store, node->primary, node->replica, .waiting = node->waiting},
+        status_health(&(Standing){node->store, node->primary, node->replica, .waiting = node->waiting,
+                                  .envoy = node->envoy},
                       &health);
     else
         health_lower(&health, HEALTH_RED, "it is down");
@@ -114,6 +115,16 @@ static void retire_strangers(World *world, const Machine *primary) {
     }
 }
 
+static bool is_unattended(const World *world) {
+    if (!world->has_etcd || world->changes_mode || world->forced)
+        return false;
+    for (const Machine *machine = world->machines; machine < world->machines + world->machine_count;
+         machine++)
+        if (machine->node && membership_trusts_etcd(store_membership(machine->node->store)))
+            return true;
+    return false;
+}
+
 static void on_round(World *world, void *context UNUSED, uint64_t unwell_ms) {
     if (world->lost)
         return;
@@ -128,7 +139,8 @@ static void on_round(World *world, void *context UNUSED, uint64_t unwell_ms) {
         retire_strangers(world, primary);
     bool serves = primary && machine_health(primary).level != HEALTH_RED;
     unwell_ms = serves ? 0 : unwell_ms + ROUND_MS;
-    if (unwell_ms >= (primary ? RED_PATIENCE_MS : NO_PRIMARY_PATIENCE_MS)) {
+    /* With etcd nobody need be awake, once a primary has turned it on for good. */
+    if (!is_unattended(world) && unwell_ms >= (primary ? RED_PATIENCE_MS : NO_PRIMARY_PATIENCE_MS)) {
         Machine *best = best_log(world, primary);
         if (best)
             operator_promote(best, false);

@@ -37,6 +37,7 @@ void recovery_run(World *world) {
         VEC_PUSH(expected, checkpoint_ref(*checkpoint));
 
     config.starts_as_primary = config.recover = true;
+    config.etcd = false;
     config.seed_count = config.min_copies = 0;
     Machine *heir = &world->machines[world->machine_count];
     machine_init(heir, world, world->machine_count++, config);

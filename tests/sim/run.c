@@ -3,6 +3,7 @@
 #include "sim/archivist.h"
 #include "sim/audit.h"
 #include "sim/clients.h"
+#include "sim/etcd.h"
 #include "sim/nemesis.h"
 #include "sim/operator.h"
 #include "sim/recovery.h"
@@ -34,6 +35,8 @@ static void build_cluster(World *world) {
     config.refresh_budget = world_chance(world, 2) ? KIB << world_below(world, 4) : 0;
     config.remote = world_chance(world, 3) ? REMOTE_URL : NULL;
     config.remote_grace_ms = 250 << world_below(world, 5);
+    world->has_etcd = world_chance(world, 3);
+    world->changes_mode = world->has_etcd && world_chance(world, 3);
     unsigned connected = world->machine_count;
     world->machine_count += config.remote && world_chance(world, 2);
     world_trace(world, NULL, "%u members, %u machines, --min-copies %u", members, world->machine_count,
@@ -43,6 +46,9 @@ static void build_cluster(World *world) {
         config.search_only = i >= members;
         config.seed_count = i < connected ? members : 0;
         config.follows_replicas = i >= members && i < connected && world_chance(world, 2);
+        config.etcd = world->has_etcd && i < connected && !config.follows_replicas;
+        if (config.etcd && !world->changes_mode && world_chance(world, 2))
+            config.seed_count = 0;
         machine_init(&world->machines[i], world, i, config);
         world->addresses[i] = world->machines[i].address;
         world->machines[i].restart_at = world_chance(world, 6) ? world_below(world, FAULTS_MS / 2) : 0;
@@ -197,6 +203,7 @@ static void tear_down(World *world) {
     bucket_free(world->remote);
     bucket_free(world->repository);
     audit_free(world->audit);
+    etcd_free(world->etcd);
     free(world->archivist);
     free(world->nemesis);
     VEC_FREE(world->events);
@@ -206,6 +213,7 @@ uint64_t run_seed(uint64_t seed, bool tracing, uint64_t counts[COUNT_KINDS]) {
     World world = {seed, seed << 32, tracing, .now = 1};
     world.model = model_new(&world);
     world.audit = audit_new();
+    world.etcd = etcd_new(&world);
     world.remote = bucket_new(&world);
     world.repository = bucket_new(&world);
     build_cluster(&world);

@@ -22,7 +22,10 @@ typedef enum {
     COUNT_DISK_FLIPS,
     COUNT_WIPES,
     COUNT_STORE_FAULTS,
+    COUNT_ETCD_FAULTS,
     COUNT_LATE_CHANGES,
+    COUNT_DECREES,
+    COUNT_FAILOVERS,
     COUNT_PROMOTIONS,
     COUNT_FORCED,
     COUNT_ROLLBACKS,
@@ -53,12 +56,14 @@ typedef struct Machine {
     SimDisk *disk;
     Runtime runtime;
     Network network;
+    Arbiter arbiter;
     Logger logger;
 
     Node *node;       /* NULL while it is down */
     uint64_t life;    /* counts its starts and ends, so that an event of an earlier life is void */
     bool dying;       /* nothing that it does gets out any more */
     bool loses_power; /* when its disk's fuse blows */
+    bool was_damaged; /* a bit was flipped on its disk */
     Millis paused_until, restart_at;
     Millis slow_disk; /* what a job can take */
     Millis lane_free[LANE_COUNT];
@@ -98,12 +103,15 @@ struct World {
 
     Bucket *remote, *repository;
     bool keeps_history, takes_snapshots;
+    bool has_etcd;     /* some nodes, at some times */
+    bool changes_mode; /* each start of a member may add or drop --etcd */
 
     bool calm;   /* the faults are over */
     bool forced; /* a promotion was forced, which gives up the promises about what was acknowledged */
     bool lost;   /* every node is gone for good, and with them the log that the model follows */
     struct Model *model;
     struct Audit *audit;
+    struct Etcd *etcd;
     struct Archivist *archivist;
     struct Clients *clients;
     struct Nemesis *nemesis;
@@ -136,7 +144,7 @@ bool machine_defers(Machine *machine, EventHandler *handler, void *context, uint
 static inline bool machine_is_dead(const Machine *machine) {
     return machine->dying || sim_disk_is_dead(machine->disk);
 }
-/* In a job on LANE_REMOTE: lets the world go on for a time. Anywhere else, none passes. */
+/* In a job on LANE_REMOTE or LANE_ARBITER: lets the world go on for a time. Anywhere else, none passes. */
 void machine_block(Machine *machine, Millis time);
 static inline bool machine_follows_store(const Machine *machine) {
     return config_follows_store(&machine->config);
