@@ -42,7 +42,7 @@ static void keep_roll(Node *node) {
     if (!envoy_may_write(envoy))
         return;
     AUTO_IDS draft = {0};
-    primary_draft_roll(node->primary, &draft);
+    primary_draft_roll(node->primary, &envoy->decree.in_sync, &draft);
     if (is_written && node_ids_equal(&draft, &envoy->decree.in_sync))
         return;
     primary_widen_roll(node->primary, &draft);

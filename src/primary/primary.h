@@ -34,9 +34,9 @@ Position primary_log_needed_after(const Primary *primary);
 bool primary_is_connected_to(const Primary *primary, uint64_t node_id);
 void primary_list_peers(const Primary *primary, Names *addresses);
 
-/* For etcd: whom it should name as in sync. They are passed to the second before etcd is asked to; the third
- * is told whom it names, once no earlier request can change that. */
-void primary_draft_roll(const Primary *primary, NodeIds *ids);
+/* For etcd: whom it should name as in sync, in place of `named`. They are passed to the second before etcd is
+ * asked to; the third is told whom it names, once no earlier request can change that. */
+void primary_draft_roll(const Primary *primary, const NodeIds *named, NodeIds *ids);
 void primary_widen_roll(Primary *primary, const NodeIds *ids);
 void primary_set_roll(Primary *primary, const NodeIds *ids);
 /* Not if it has lost so many members that they would do better without it. */

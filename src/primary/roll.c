@@ -74,13 +74,15 @@ static bool deserves_to_stay(const Primary *primary, const Follower *follower) {
            (primary->now - primary->began < GRACE_MS && !(follower && !follower->link));
 }
 
-void primary_draft_roll(const Primary *primary, NodeIds *ids) {
+void primary_draft_roll(const Primary *primary, const NodeIds *named, NodeIds *ids) {
     const Store *store = primary->store;
     VEC_PUSH(*ids, store->self.id);
     /* Without a quorum it could do nothing with a shorter roll, and those that it has lost may carry on. */
     bool may_drop = hears_quorum(primary);
+    /* One that is on the roll only as a precaution may lack acknowledged writes. */
     VEC_EACH (id, primary->roll.ids)
-        if (*id != store->self.id && (!may_drop || deserves_to_stay(primary, follower_by_id(primary, *id))))
+        if (*id != store->self.id && node_ids_have(named, *id) &&
+            (!may_drop || deserves_to_stay(primary, follower_by_id(primary, *id))))
             VEC_PUSH(*ids, *id);
     /* Only a member for good, as a primary that restarts takes the members for its roll. */
     EACH_CONNECTED (follower, primary)
@@ -104,7 +106,7 @@ void primary_set_roll(Primary *primary, const NodeIds *ids) {
 
 bool roll_is_current(const Primary *primary) {
     AUTO_IDS draft = {0};
-    primary_draft_roll(primary, &draft);
+    primary_draft_roll(primary, &primary->roll.ids, &draft);
     return primary->roll.is_recorded && node_ids_equal(&draft, &primary->roll.ids) &&
            member_list_count(store_membership(primary->store)->now, &draft) == draft.count;
 }
