@@ -218,6 +218,16 @@ static Error *await_commit(Primary *primary, Replace *replace, Index *index UNUS
     return NULL;
 }
 
+/* A primary that stood still for the history's `max_age` has let it go again. */
+static bool keeps_undo(const Primary *primary, const Replace *replace, const Index *index) {
+    RetainedList own = retained_of(&primary->store->committed.retained, index->id);
+    VEC_EACH (entry, own)
+        if (entry->reason == PB__RETAINED__REASON__ROLLBACK &&
+            entry->hold.checkpoint->position >= replace->frozen_at)
+            return true;
+    return false;
+}
+
 static Error *log_it(Primary *primary, Replace *replace, Index *index, Waiter *waiter) {
     bool all;
     if (!has_copies(primary, replace, &all))
@@ -269,6 +279,11 @@ static bool advance(Primary *primary, Replace *replace, Waiter *waiter) {
     }
     if (!waiter->error && (primary->draining || (index && !index->ready)))
         return false;
+    if (!waiter->error && index && !keeps_undo(primary, replace, index)) {
+        replace->stage = STAGE_REFRESH;
+        waiter->error = check_patience(primary, replace);
+        return waiter->error != NULL;
+    }
     waiter->error = waiter->error ?: log_it(primary, replace, index, waiter);
     return true;
 }
