@@ -42,7 +42,7 @@ static unsigned far_inode(Report *report, int accepted) {
 
 Node *caller_of(Cluster *cluster, int accepted) {
     AUTO_FREE char *name = xformat("socket:[%u]", far_inode(cluster->report, accepted));
-    EACH_NODE(node, cluster) {
+    for (Node *node = cluster->nodes; node < cluster_end(cluster); node++) {
         AUTO_NAMES descriptors = list_descriptors(node->pid);
         if (names_hold(&descriptors, name))
             return node;

@@ -89,6 +89,17 @@ const json_t *status_index(const json_t *status, const char *name) {
     return NULL;
 }
 
+const json_t *status_node(const json_t *status, const Node *node) {
+    AUTO_FREE char *address = xformat("127.0.0.1:%u", node->proxy.number);
+    size_t i;
+    const json_t *entry, *found = NULL;
+    /* A wiped node may be there under its old id too. */
+    json_array_foreach (json_object_get(status, "nodes"), i, entry)
+        if (text_is(entry, "address", address) && !flag_at(found, "in_sync"))
+            found = entry;
+    return found;
+}
+
 static bool goes_back(const json_t *before, const json_t *after) {
     static const char *const order[] = {"term", "restarts", "version"};
     if (!after || number_at(after, "position") < number_at(before, "position"))

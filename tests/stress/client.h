@@ -69,5 +69,7 @@ Outcome client_failure(Client *client, const Node *node, long status, const json
 json_t *client_status(Client *client, const Node *node);
 /* An index's entry in a status, or NULL. */
 const json_t *status_index(const json_t *status, const char *name);
+/* A node's entry in a primary's status, or NULL. */
+const json_t *status_node(const json_t *status, const Node *node);
 /* A hit, a get or a write's result. Checks the source, if there is one. */
 Fact client_fact(Client *client, const Node *node, const json_t *reply, bool with_ballast);

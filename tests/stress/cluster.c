@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "stress/command_line.h"
 #include "stress/dice.h"
 #include "stress/files.h"
 
@@ -32,34 +33,42 @@ static Port reserve_port(Report *report) {
     return (Port){holder, ntohs(address.sin_port)};
 }
 
-void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders) {
-    *cluster = (Cluster){report, nrtd, nrtctl, founders, founders + 2};
+void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders,
+                  bool etcd) {
+    *cluster = (Cluster){report, nrtd, nrtctl, founders, founders + 2, etcd ? ETCD_MEMBERS : 0};
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     cluster->store = xformat("%s/store", report->folder);
     AUTO_FREE char *repositories = xformat("%s/repositories", report->folder);
     report_need(report, mkdir(cluster->store, 0755) == 0 && mkdir(repositories, 0755) == 0, "mkdir");
-    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++) {
+    for (Node *node = cluster->nodes; node < cluster_end(cluster); node++) {
         node->number = (unsigned)(node - cluster->nodes);
-        node->folder = xformat("%s/n%u", report->folder, node->number);
+        node->is_etcd = node >= cluster_etcd(cluster);
+        snprintf(node->name, sizeof node->name, "%c%u", node->is_etcd ? 'e' : 'n',
+                 node->is_etcd ? (unsigned)(node - cluster_etcd(cluster)) : node->number);
+        node->folder = xformat("%s/%s", report->folder, node->name);
         node->log = xformat("%s.log", node->folder);
         node->http = reserve_port(report);
         node->listen = reserve_port(report);
         node->proxy = reserve_port(report);
+        if (node->is_etcd)
+            node->http_proxy = reserve_port(report);
         node->founds = node->number == 0;
         node->wanted = node->number < founders;
         node->search_only = node->number == founders + 1;
-        report_note(report, "n%u has the address 127.0.0.1:%u, and HTTP on port %u", node->number,
+        report_note(report, "%s has the address 127.0.0.1:%u, and HTTP on port %u", node->name,
                     node->proxy.number, node->http.number);
     }
 }
 
 void cluster_close(Cluster *cluster) {
     free(cluster->store);
-    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++) {
+    for (Node *node = cluster->nodes; node < cluster_end(cluster); node++) {
         ASSERT(!node->pid);
         close(node->http.holder);
         close(node->listen.holder);
         close(node->proxy.holder);
+        if (node->is_etcd)
+            close(node->http_proxy.holder);
         free(node->folder);
         free(node->log);
     }
@@ -112,8 +121,8 @@ static _Noreturn void fail_of_exit(Cluster *cluster, const Node *node, int statu
     uint64_t size = size_of_file(node->log);
     AUTO_BUFFER tail = {0};
     read_file(node->log, size - MIN(size, 400), &tail);
-    report_fail(cluster->report, RULE_NO_FAULT, "n%u %s %d; its log ends:\n%s", node->number,
-                WIFSIGNALED(status) ? "died of signal" : "exited with",
+    report_fail(cluster->report, node->is_etcd ? RULE_HARNESS : RULE_NO_FAULT, "%s %s %d; its log ends:\n%s",
+                node->name, WIFSIGNALED(status) ? "died of signal" : "exited with",
                 WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status), buffer_text(&tail));
 }
 
@@ -125,7 +134,7 @@ static void watch_node(Cluster *cluster, Node *node) {
 }
 
 void cluster_watch(Cluster *cluster) {
-    for (Node *node = cluster->nodes; node <= cluster_outsider(cluster); node++)
+    for (Node *node = cluster->nodes; node < cluster_end(cluster); node++)
         if (node->pid)
             watch_node(cluster, node);
 }
@@ -141,37 +150,6 @@ void cluster_hide_store(Cluster *cluster, bool absent) {
     cluster->report->counts[COUNT_STORE_ABSENCES] += absent;
 }
 
-static Names command_line(Cluster *cluster, const Node *node) {
-    Names words = {0};
-    VEC_PUSH(words, xstrdup(cluster->nrtd));
-    VEC_PUSH(words, xstrdup(node->founds ? "primary" : "replica"));
-    VEC_PUSH(words, xformat("--data=%s", node->folder));
-    VEC_PUSH(words, xformat("--http=127.0.0.1:%u", node->http.number));
-    VEC_PUSH(words, xformat("--listen=127.0.0.1:%u", node->listen.number));
-    VEC_PUSH(words, xformat("--advertise=127.0.0.1:%u", node->proxy.number));
-    VEC_PUSH(words, xformat("--remote=file://%s", cluster->store));
-    VEC_PUSH(words, xstrdup("--remote-grace=1s"));
-    VEC_PUSH(words, xformat("--repository-root=%s/repositories", cluster->report->folder));
-    /* The nodes differ, so that compressed frames, spills, longer steps and paced copies are met as well. */
-    VEC_PUSH(words, xformat("--compress=%s", node->number % 3 == 1 ? "always" : "auto"));
-    VEC_PUSH(words, xformat("--index-memory=%s", node->number % 3 == 2 ? "1mb" : "96mb"));
-    VEC_PUSH(words, xformat("--refresh-budget=%s", node->number % 3 == 0 ? "256kb" : "16kb"));
-    VEC_PUSH(words, xformat("--copy-rate=%s", node->number % 3 == 1 ? "16mb" : "none"));
-    bool outside = node == cluster_outsider(cluster);
-    if (outside && node->founds)
-        VEC_PUSH(words, xstrdup("--recover"));
-    if (!outside && !node->founds) {
-        AUTO_BUFFER seeds = {0};
-        for (unsigned i = 0; i < cluster->founders; i++)
-            buffer_printf(&seeds, "%s127.0.0.1:%u", i ? "," : "--primary=", cluster->nodes[i].proxy.number);
-        VEC_PUSH(words, xstrdup(buffer_text(&seeds)));
-    }
-    if (node->search_only)
-        VEC_PUSH(words, xstrdup("--search-only"));
-    VEC_PUSH(words, NULL);
-    return words;
-}
-
 void node_start(Cluster *cluster, Node *node) {
     if (node->pid)
         return;
@@ -184,7 +162,7 @@ void node_start(Cluster *cluster, Node *node) {
     node->started = now_ms();
     node->life++;
     node->pid = cluster_spawn(cluster, (const char *const *)words.items, node->log);
-    report_note(cluster->report, "start n%u", node->number);
+    report_note(cluster->report, "start %s", node->name);
 }
 
 static bool await_exit(pid_t pid, int64_t patience_ms, int *status) {
@@ -198,7 +176,7 @@ void node_end(Cluster *cluster, Node *node, int how) {
     if (!node->pid)
         return;
     watch_node(cluster, node);
-    report_note(cluster->report, "SIG%s to n%u", sigabbrev_np(how), node->number);
+    report_note(cluster->report, "SIG%s to %s", sigabbrev_np(how), node->name);
     kill(node->pid, how);
     if (how != SIGKILL)
         node_resume(cluster, node);
@@ -217,29 +195,31 @@ void node_end(Cluster *cluster, Node *node, int how) {
     node->paused = false;
     node->life++;
     Count count = how == SIGTERM ? COUNT_STOPS : how == SIGSEGV ? COUNT_SEGFAULTS : COUNT_KILLS;
-    cluster->report->counts[node == cluster_outsider(cluster) ? COUNT_OUTSIDER_ENDS : count]++;
+    /* Whoever strikes etcd counts that, so that the end of the run is not taken for a fault. */
+    if (!node->is_etcd)
+        cluster->report->counts[node == cluster_outsider(cluster) ? COUNT_OUTSIDER_ENDS : count]++;
 }
 
 void node_pause(Cluster *cluster, Node *node) {
     if (!node_runs(node))
         return;
-    report_note(cluster->report, "pause n%u", node->number);
+    report_note(cluster->report, "pause %s", node->name);
     kill(node->pid, SIGSTOP);
     node->paused = true;
-    cluster->report->counts[COUNT_PAUSES]++;
+    cluster->report->counts[node->is_etcd ? COUNT_ETCD_PAUSES : COUNT_PAUSES]++;
 }
 
 void node_resume(Cluster *cluster, Node *node) {
     if (!node->paused)
         return;
-    report_note(cluster->report, "resume n%u", node->number);
+    report_note(cluster->report, "resume %s", node->name);
     kill(node->pid, SIGCONT);
     node->paused = false;
 }
 
 void node_wipe(Cluster *cluster, Node *node) {
     ASSERT(!node->pid);
-    report_note(cluster->report, "wipe n%u", node->number);
+    report_note(cluster->report, "wipe %s", node->name);
     remove_tree(node->folder);
     node->founds = false;
 }

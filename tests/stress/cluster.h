@@ -1,5 +1,5 @@
-/* The nrtd processes, their folders, ports and logs. Only the main thread starts and signals them; any
- * thread may read the atomic fields and the ports. Every child dies with the harness. */
+/* The nrtd and etcd processes, their folders, ports and logs. Only the main thread starts and signals them;
+ * any thread may read the atomic fields and the ports. Every child dies with the harness. */
 #pragma once
 
 #include <sys/types.h>
@@ -9,7 +9,8 @@
 
 enum {
     FOUNDERS_MAX = 7,
-    NODES_MAX = FOUNDERS_MAX + 3,
+    ETCD_MEMBERS = 3,
+    NODES_MAX = FOUNDERS_MAX + 3 + ETCD_MEMBERS,
 };
 
 /* It stays bound, so that nobody else is given it while a node is down. */
@@ -20,9 +21,12 @@ typedef struct {
 
 typedef struct {
     unsigned number;
+    char name[8];
     char *folder, *log;
     Port http, listen, proxy;
-    bool search_only;
+    Port http_proxy; /* of an etcd member: where the nodes call it */
+    bool is_etcd, search_only;
+    bool follows;       /* it starts with --follow */
     bool founds;        /* it starts an empty folder as the primary */
     atomic_bool wanted; /* it belongs to the cluster now */
     atomic_int pid;     /* 0 while it is down */
@@ -33,11 +37,11 @@ typedef struct {
 } Node;
 
 /* After the founders come two nodes that are added and removed: a member, and a search-only replica.
- * Beyond `count` is the outsider, which knows only the remote store. */
+ * Beyond `count` is the outsider, which knows only the remote store, and then the members of etcd. */
 typedef struct {
     Report *report;
     const char *nrtd, *nrtctl;
-    unsigned founders, count;
+    unsigned founders, count, etcd_count;
     Node nodes[NODES_MAX];
     char *store; /* the remote store's folder */
     bool store_is_absent;
@@ -46,13 +50,21 @@ typedef struct {
 // NOLINTBEGIN(bugprone-macro-parentheses): the first argument is a declarator
 #define EACH_NODE(node, cluster)                                                                             \
     for (Node *node = (cluster)->nodes; node < (cluster)->nodes + (cluster)->count; node++)
+#define EACH_ETCD(node, cluster) for (Node *node = cluster_etcd(cluster); node < cluster_end(cluster); node++)
 // NOLINTEND(bugprone-macro-parentheses)
 
 static inline Node *cluster_outsider(Cluster *cluster) {
     return &cluster->nodes[cluster->count];
 }
+static inline Node *cluster_etcd(Cluster *cluster) {
+    return cluster_outsider(cluster) + 1;
+}
+static inline Node *cluster_end(Cluster *cluster) {
+    return cluster_etcd(cluster) + cluster->etcd_count;
+}
 
-void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders);
+void cluster_open(Cluster *cluster, Report *report, const char *nrtd, const char *nrtctl, unsigned founders,
+                  bool etcd);
 void cluster_close(Cluster *cluster);
 /* Fails the run if a node has died unasked, or has logged a fault. */
 void cluster_watch(Cluster *cluster);

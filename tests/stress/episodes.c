@@ -24,6 +24,7 @@ static void promote_laggard(Operator *op) {
     await_writes(op, 60, 5000);
     op->world->favourite = NULL;
     fault_crash(op, primary);
+    /* With etcd, this races the bids of the nodes themselves. */
     operator_promote(op, dice_one_in(&op->dice, 4) ? NULL : laggard);
     operator_finish_promotions(op);
     await_writes(op, 30, 2000);
@@ -59,8 +60,10 @@ static void wipe(Operator *op) {
     fault_crash(op, node);
     node_wipe(op->cluster, node);
     op->report->counts[COUNT_WIPES]++;
+    /* etcd tells it that its cluster exists. */
+    node->founds = op->cluster->etcd_count && !node->search_only && dice_one_in(&op->dice, 2);
     if (node == world_primary(op->world))
-        operator_promote(op, NULL);
+        operator_replace(op, NULL);
     node_start(op->cluster, node);
     if (dice_one_in(&op->dice, 2)) {
         operator_wait(op, dice_below(&op->dice, 300));
@@ -84,6 +87,8 @@ static void forget(Operator *op, const Node *node) {
 /* A new node joins in the middle of a storm. */
 static void add_or_remove(Operator *op, Node *node) {
     if (!node->wanted) {
+        node->follows = node->search_only && dice_one_in(&op->dice, 2);
+        op->report->counts[COUNT_FOLLOWERS] += node->follows;
         node->wanted = true;
         node_start(op->cluster, node);
         op->report->counts[COUNT_ADDED]++;

@@ -12,7 +12,7 @@
 #include "stress/run.h"
 
 static const char usage[] =
-    "usage: stress [--seed N] [--seconds N] [--nodes 3..7] [--nrtd PATH] [--nrtctl PATH] [--keep]\n";
+    "usage: stress [--seed N] [--seconds N] [--nodes 3..7] [--etcd] [--nrtd PATH] [--nrtctl PATH] [--keep]\n";
 
 static bool read_number(const char *flag, uint64_t least, uint64_t most, uint64_t *number) {
     char *end = NULL;
@@ -25,13 +25,11 @@ static bool read_number(const char *flag, uint64_t least, uint64_t most, uint64_
 }
 
 static bool read_flags(int count, char **words, Settings *settings, bool *keep) {
-    static const struct option flags[] = {{"seed", required_argument, NULL, 's'},
-                                          {"seconds", required_argument, NULL, 't'},
-                                          {"nodes", required_argument, NULL, 'n'},
-                                          {"nrtd", required_argument, NULL, 'd'},
-                                          {"nrtctl", required_argument, NULL, 'c'},
-                                          {"keep", no_argument, NULL, 'k'},
-                                          {0}};
+    static const struct option flags[] = {
+        {"seed", required_argument, NULL, 's'},   {"seconds", required_argument, NULL, 't'},
+        {"nodes", required_argument, NULL, 'n'},  {"nrtd", required_argument, NULL, 'd'},
+        {"nrtctl", required_argument, NULL, 'c'}, {"etcd", no_argument, NULL, 'e'},
+        {"keep", no_argument, NULL, 'k'},         {0}};
     for (int flag; (flag = getopt_long(count, words, "", flags, NULL)) != -1;) {
         if (flag == '?' || (flag == 's' && !read_number("--seed", 0, UINT64_MAX, &settings->seed)) ||
             (flag == 't' && !read_number("--seconds", 1, 604800, &settings->seconds)) ||
@@ -39,6 +37,7 @@ static bool read_flags(int count, char **words, Settings *settings, bool *keep) 
             return false;
         settings->nrtd = flag == 'd' ? optarg : settings->nrtd;
         settings->nrtctl = flag == 'c' ? optarg : settings->nrtctl;
+        settings->etcd |= flag == 'e';
         *keep |= flag == 'k';
     }
     return optind == count;
@@ -70,8 +69,8 @@ int main(int count, char **words) {
     signal(SIGPIPE, SIG_IGN);
     json_object_seed(1);
     curl_global_init(CURL_GLOBAL_DEFAULT);
-    printf("seed %" PRIu64 ", %" PRIu64 " nodes, %" PRIu64 " s, in %s\n", settings.seed, settings.nodes,
-           settings.seconds, folder);
+    printf("seed %" PRIu64 ", %" PRIu64 " nodes%s, %" PRIu64 " s, in %s\n", settings.seed, settings.nodes,
+           settings.etcd ? " with etcd" : "", settings.seconds, folder);
     run_stress(&settings, folder);
     curl_global_cleanup();
     if (!keep)

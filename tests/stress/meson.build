@@ -1,7 +1,8 @@
 stress_model = static_library('stress-model', 'history.c', 'ledger.c', 'lineage.c', 'report.c',
                               include_directories: test_includes, dependencies: core)
 stress = executable(
-  'stress', 'audit.c', 'backups.c', 'caller.c', 'client.c', 'cluster.c', 'damage.c', 'document.c', 'episodes.c',
+  'stress', 'audit.c', 'backups.c', 'caller.c', 'client.c', 'cluster.c', 'command_line.c', 'damage.c',
+  'document.c', 'episodes.c', 'etcd_episodes.c', 'etcd_faults.c',
   'feeder.c', 'files.c', 'garbage.c', 'http.c', 'leftovers.c', 'main.c', 'merge_probe.c', 'operator.c',
   'outsider.c', 'proxy.c', 'reads.c', 'run.c', 'storm.c', 'upkeep.c', 'workload.c', 'writes.c',
   c_args: ['-DNRTD_PATH="@0@"'.format(nrtd.full_path()), '-DNRTCTL_PATH="@0@"'.format(nrtctl.full_path())],
@@ -14,9 +15,10 @@ test('stress-model', executable('test-stress-model', 'history_test.c', 'ledger_t
                                 dependencies: [core, criterion]),
      suite: 'unit')
 
-# Seeds and their numbers of nodes. A run takes about half a minute.
-stress_runs = {'none': {'1': '3', '2': '3', '3': '5'}, 'thread': {'4': '3', '5': '3'}}
-foreach seed, nodes : stress_runs.get(get_option('b_sanitize'), {'6': '3'})
-  test('stress-' + seed, stress, args: ['--seed', seed, '--nodes', nodes, '--seconds', '18'],
+# Seeds and their flags. A run takes about half a minute.
+stress_runs = {'none': {'1': [], '2': [], '3': ['--nodes', '5']},
+               'thread': {'4': [], '5': []}}
+foreach seed, flags : stress_runs.get(get_option('b_sanitize'), {'6': []})
+  test('stress-' + seed, stress, args: ['--seed', seed, '--seconds', '18'] + flags,
        depends: [nrtd, nrtctl], suite: 'stress', is_parallel: false, timeout: 600)
 endforeach

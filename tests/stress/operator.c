@@ -52,6 +52,22 @@ static void watch_promotion(Operator *op, size_t slot) {
     op->report->counts[COUNT_LIVE_PROMOTIONS] += promotion->past_live_primary;
 }
 
+/* Counts a new term on another node, unless nrtctl may have had a hand in it, even one that gave up. */
+static void watch_failovers(Operator *op) {
+    uint64_t leader = op->world->leader, term = leader / NODES_MAX;
+    const Node *primary = &op->cluster->nodes[leader % NODES_MAX];
+    if (term == op->seen_term)
+        return;
+    if (op->cluster->etcd_count && op->seen_primary && primary != op->seen_primary && !op->asked &&
+        term > op->counted_term) {
+        report_note(op->report, "n%u has taken over by itself, in term %" PRIu64, primary->number, term);
+        op->report->counts[COUNT_FAILOVERS]++;
+    }
+    op->seen_term = term;
+    op->seen_primary = primary;
+    op->asked = operator_is_promoting(op);
+}
+
 void operator_wait(Operator *op, int64_t ms) {
     int64_t until = now_ms() + ms;
     do {
@@ -60,6 +76,7 @@ void operator_wait(Operator *op, int64_t ms) {
         cluster_watch(op->cluster);
         for (size_t slot = 0; slot < PROMOTIONS_MAX; slot++)
             watch_promotion(op, slot);
+        watch_failovers(op);
     } while (now_ms() < until);
     if (until >= op->next_progress) {
         op->next_progress = until + PROGRESS_MS;
@@ -99,9 +116,15 @@ void operator_promote(Operator *op, const Node *to) {
         report_note(op->report, "promote n%u", to->number);
     else
         report_note(op->report, "promote the best node");
+    op->asked = true;
     AUTO_FREE char *path = output_path(op, slot);
     op->promotions[slot] = (Promotion){cluster_spawn(op->cluster, (const char *const *)words.items, path),
                                        world_primary(op->world)->pid != 0};
+}
+
+void operator_replace(Operator *op, const Node *to) {
+    if (!op->cluster->etcd_count || dice_one_in(&op->dice, 4))
+        operator_promote(op, to);
 }
 
 bool operator_is_promoting(const Operator *op) {
@@ -151,18 +174,23 @@ typedef struct {
     Buffer account;
 } Survey;
 
-static Survey survey(Operator *op) {
-    Survey found = {.green = true};
+/* A node with --follow is known to the primary only if that is whom it follows. */
+static bool knows_all_nodes(Operator *op, const json_t *status) {
     uint64_t nodes = 0, members = 0;
     EACH_NODE(node, op->cluster) {
-        nodes += node->wanted;
+        nodes += node->wanted && (!node->follows || status_node(status, node));
         members += node->wanted && !node->search_only;
     }
+    const json_t *counts = json_object_get(status, "counts");
+    return number_at(counts, "nodes") == nodes && number_at(counts, "members") == members;
+}
+
+static Survey survey(Operator *op) {
+    Survey found = {.green = true};
     EACH_NODE(node, op->cluster) {
         if (!node->wanted)
             continue;
         AUTO(json_t) *status = client_status(op->client, node);
-        const json_t *counts = json_object_get(status, "counts");
         buffer_printf(&found.account, "\n  n%u: %s in term %" PRIu64 ", %s: %s", node->number,
                       status ? text_at(status, "role") : "silent", number_at(status, "term"),
                       text_at(status, "health"), text_at(status, "reason"));
@@ -170,7 +198,9 @@ static Survey survey(Operator *op) {
             text_is(status, "health", "green") && number_at(status, "term") == world_term(op->world);
         found.led |= !status || text_is(status, "role", "primary");
         if (text_is(status, "role", "primary")) {
-            found.green &= number_at(counts, "nodes") == nodes && number_at(counts, "members") == members;
+            buffer_printf(&found.account, " (failover: %s)", text_at(status, "failover"));
+            found.green &= knows_all_nodes(op, status) &&
+                           text_is(status, "failover", op->cluster->etcd_count ? "etcd" : "manual");
             found.needs_successor =
                 op->world->damaged && is_beyond_repair(op, node, text_at(status, "reason"));
         }
@@ -178,15 +208,36 @@ static Survey survey(Operator *op) {
     return found;
 }
 
+/* An empty folder cannot start as a primary without etcd, and an episode begins with no fault left over. */
+static void await_etcd(Operator *op) {
+    int64_t deadline = now_ms() + PATIENCE_MS;
+    EACH_ETCD(member, op->cluster) {
+        for (;; operator_wait(op, TICK_MS)) {
+            AUTO_REPLY reply = http_call(op->client->http, member->http.number, 500, "GET /health", NULL);
+            if (text_is(reply.json, "health", "true"))
+                break;
+            if (now_ms() > deadline)
+                report_fail(op->report, RULE_HARNESS, "etcd's member %s does not get healthy", member->name);
+        }
+    }
+}
+
 void operator_settle(Operator *op) {
     report_note(op->report, "heal");
     proxy_heal(op->world->proxy);
     cluster_hide_store(op->cluster, false);
+    EACH_ETCD(member, op->cluster) {
+        node_resume(op->cluster, member);
+        node_start(op->cluster, member);
+    }
+    if (!world_term(op->world))
+        await_etcd(op);
     EACH_NODE(node, op->cluster) {
         node_resume(op->cluster, node);
         if (node->wanted)
             node_start(op->cluster, node);
     }
+    await_etcd(op);
     operator_finish_promotions(op);
     for (int64_t began = now_ms(), led_at = began;; operator_wait(op, 2 * TICK_MS)) {
         Survey found = survey(op);
@@ -196,13 +247,15 @@ void operator_settle(Operator *op) {
         if (now_ms() - began > PATIENCE_MS)
             report_fail(op->report, RULE_CONVERGES, "not green after %d s:%s", PATIENCE_MS / 1000,
                         buffer_text(&account));
-        if ((found.led && !found.needs_successor) || operator_is_promoting(op)) {
+        if (((found.led || op->cluster->etcd_count) && !found.needs_successor) || operator_is_promoting(op)) {
             led_at = now_ms();
         } else if (now_ms() - led_at > LEADERLESS_MS) {
             report_note(op->report, "no working primary:%s", buffer_text(&account));
             operator_promote(op, found.needs_successor ? operator_pick(op, true) : NULL);
         }
     }
+    watch_failovers(op);
+    op->asked = false;
     report_note(op->report, "green behind n%u in term %" PRIu64, world_primary(op->world)->number,
                 world_term(op->world));
 }

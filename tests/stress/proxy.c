@@ -33,8 +33,15 @@ typedef struct {
     bool greeted, copies_files, broken;
 } Connection;
 
+typedef struct {
+    const Node *callee;
+    int listener;
+    unsigned onward_port;
+} Entrance;
+
 struct Proxy {
     Cluster *cluster;
+    VEC(Entrance) entrances;
     pthread_t thread;
     pthread_mutex_t lock; /* over all that follows */
     Dice dice;
@@ -45,8 +52,9 @@ struct Proxy {
     VEC(Connection *) connections;
 };
 
-static void accept_connection(Proxy *proxy, const Node *callee) {
-    int accepted = accept4(callee->proxy.holder, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
+static void accept_connection(Proxy *proxy, const Entrance *entrance) {
+    const Node *callee = entrance->callee;
+    int accepted = accept4(entrance->listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
     if (accepted < 0)
         return;
     const Node *caller = caller_of(proxy->cluster, accepted);
@@ -54,7 +62,7 @@ static void accept_connection(Proxy *proxy, const Node *callee) {
         close(accepted);
         return;
     }
-    struct sockaddr_in address = {AF_INET, htons(callee->listen.number), {htonl(INADDR_LOOPBACK)}};
+    struct sockaddr_in address = {AF_INET, htons(entrance->onward_port), {htonl(INADDR_LOOPBACK)}};
     int onward = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     report_need(proxy->cluster->report, onward >= 0, "socket");
     Connection *connection = NEW(Connection);
@@ -113,6 +121,9 @@ static void take_piece(Proxy *proxy, Connection *connection, int side) {
     flow->start = 0;
     flow->end = (size_t)got;
     flow->due = now_ms() + path.delay_ms + (path.bytes_per_ms ? got / path.bytes_per_ms : 0);
+    /* etcd's protocols leave damaged bytes to TCP. */
+    if (connection->flows[1].sender->is_etcd)
+        return;
     if (!connection->greeted)
         connection->copies_files = asks_for_files(flow);
     connection->greeted = true;
@@ -170,8 +181,8 @@ static void step(Proxy *proxy) {
         }
     }
     size_t flow_count = watched.count;
-    EACH_NODE(node, proxy->cluster)
-    VEC_PUSH(watched, (struct pollfd){node->proxy.holder, POLLIN});
+    VEC_EACH (entrance, proxy->entrances)
+        VEC_PUSH(watched, (struct pollfd){entrance->listener, POLLIN});
     pthread_mutex_unlock(&proxy->lock);
     poll(watched.items, watched.count, TICK_MS);
     pthread_mutex_lock(&proxy->lock);
@@ -183,7 +194,7 @@ static void step(Proxy *proxy) {
     }
     for (size_t i = flow_count; i < watched.count; i++)
         if (watched.items[i].revents)
-            accept_connection(proxy, &proxy->cluster->nodes[i - flow_count]);
+            accept_connection(proxy, &proxy->entrances.items[i - flow_count]);
     VEC_FREE(watched);
     drop_broken(proxy);
 }
@@ -201,7 +212,13 @@ Proxy *proxy_start(Cluster *cluster, Dice dice) {
     Proxy *proxy = NEW(Proxy);
     *proxy = (Proxy){.cluster = cluster, .lock = PTHREAD_MUTEX_INITIALIZER, .dice = dice};
     EACH_NODE(node, cluster)
-    report_need(cluster->report, listen(node->proxy.holder, 256) == 0, "listen");
+    VEC_PUSH(proxy->entrances, (Entrance){node, node->proxy.holder, node->listen.number});
+    EACH_ETCD(member, cluster) {
+        VEC_PUSH(proxy->entrances, (Entrance){member, member->proxy.holder, member->listen.number});
+        VEC_PUSH(proxy->entrances, (Entrance){member, member->http_proxy.holder, member->http.number});
+    }
+    VEC_EACH (entrance, proxy->entrances)
+        report_need(cluster->report, listen(entrance->listener, 256) == 0, "listen");
     report_need(cluster->report, pthread_create(&proxy->thread, NULL, run, proxy) == 0, "pthread_create");
     return proxy;
 }
@@ -212,6 +229,7 @@ void proxy_stop(Proxy *proxy) {
     pthread_mutex_unlock(&proxy->lock);
     pthread_join(proxy->thread, NULL);
     VEC_FREE(proxy->connections);
+    VEC_FREE(proxy->entrances);
     free(proxy);
 }
 

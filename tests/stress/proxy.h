@@ -1,4 +1,5 @@
-/* Carries all traffic between nodes, on a thread of its own, and mistreats it to order. Any thread. */
+/* Carries all traffic between nodes and members of etcd, on a thread of its own, and mistreats it to order.
+ * Any thread. */
 #pragma once
 
 #include "stress/cluster.h"
@@ -21,7 +22,8 @@ void proxy_set_path(Proxy *proxy, const Node *from, const Node *to, Path path);
 void proxy_hold_files(Proxy *proxy, bool hold);
 /* Whether bytes wait on one of those. */
 bool proxy_is_holding(Proxy *proxy);
-/* Flips one more bit, somewhere in the bytes to come. It is counted when it has been delivered. */
+/* Flips one more bit, somewhere in the bytes to come between nodes. It is counted when it has been delivered.
+ */
 void proxy_flip(Proxy *proxy);
 /* Resets each of the node's connections, with odds of one in so many. */
 void proxy_reset(Proxy *proxy, const Node *node, unsigned odds);

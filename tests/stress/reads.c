@@ -183,14 +183,9 @@ void witness_in_sync(Client *client, const Witness *witness, uint64_t term, bool
     if (!text_is(status, "role", "primary") || number_at(status, "term") != term ||
         witness->primary->life != witness->lives[witness->primary->number])
         return;
-    EACH_NODE(node, &client->world->cluster) {
-        AUTO_FREE char *address = xformat("127.0.0.1:%u", node->proxy.number);
-        size_t i;
-        const json_t *entry;
-        json_array_foreach (json_object_get(status, "nodes"), i, entry)
-            if (text_is(entry, "address", address) && flag_at(entry, "in_sync"))
-                bound[node->number] = node_runs(node) && node->life == witness->lives[node->number];
-    }
+    EACH_NODE(node, &client->world->cluster)
+    if (flag_at(status_node(status, node), "in_sync"))
+        bound[node->number] = node_runs(node) && node->life == witness->lives[node->number];
 }
 
 void witness_refresh(Client *client, const Witness *witness, uint64_t term, Ledger *ledger, uint64_t reach) {

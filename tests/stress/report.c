@@ -16,7 +16,15 @@ static const char *const count_names[COUNT_KINDS] = {
     [COUNT_PROMOTIONS] = "promotions",
     [COUNT_LIVE_PROMOTIONS] = "  with the old primary alive",
     [COUNT_REFUSED_PROMOTIONS] = "promotions refused or cut short",
+    [COUNT_FAILOVERS] = "automatic failovers",
+    [COUNT_ETCD_KILLS] = "etcd members killed",
+    [COUNT_ETCD_PAUSES] = "etcd members paused",
+    [COUNT_ETCD_SPLITS] = "etcd members cut off from the others",
+    [COUNT_ETCD_CUTS] = "etcd members cut off from a node",
+    [COUNT_ETCD_OUTAGES] = "faults that hit a majority of etcd",
+    [COUNT_LONE_SURVIVORS] = "lone survivors promoted",
     [COUNT_ADDED] = "replicas added",
+    [COUNT_FOLLOWERS] = "  with --follow",
     [COUNT_REMOVED] = "replicas removed",
     [COUNT_WIPES] = "folders wiped",
     [COUNT_SLOW_LINKS] = "links slowed",
@@ -75,6 +83,8 @@ static const char *const rule_names[] = {
     [RULE_SEQUENCE] = "_seq_no never goes back",
     [RULE_SNAPSHOT] = "a snapshot keeps one state that held while it was taken",
     [RULE_STORE] = "a store that is up to date has every flushed document",
+    [RULE_IN_SYNC_SET] = "no write is acknowledged without min-copies and the in-sync set in etcd",
+    [RULE_FAILS_OVER] = "with etcd, a lost primary is replaced with no operator",
     [RULE_REPLIES] = "every reply is one that the API documents",
     [RULE_NO_FAULT] = "no node dies, fails an assertion or trips a sanitizer",
     [RULE_CONVERGES] = "the nodes converge once the faults stop",
@@ -127,9 +137,9 @@ uint64_t report_crashes(const Report *report) {
 void report_progress(const Report *report) {
     const _Atomic uint64_t *counts = report->counts;
     printf("%5" PRId64 " s: %" PRIu64 " writes acknowledged, %" PRIu64 " searches, %" PRIu64
-           " crashes, %" PRIu64 " promotions, %" PRIu64 " bits flipped\n",
+           " crashes, %" PRIu64 " promotions, %" PRIu64 " automatic failovers, %" PRIu64 " bits flipped\n",
            (now_ms() - report->began) / 1000, counts[COUNT_ACKNOWLEDGED], counts[COUNT_SEARCHES],
-           report_crashes(report), counts[COUNT_PROMOTIONS],
+           report_crashes(report), counts[COUNT_PROMOTIONS], counts[COUNT_FAILOVERS],
            counts[COUNT_WIRE_FLIPS] + counts[COUNT_DISK_FLIPS]);
 }
 

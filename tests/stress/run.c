@@ -6,6 +6,7 @@
 #include "stress/audit.h"
 #include "stress/backups.h"
 #include "stress/episodes.h"
+#include "stress/etcd_episodes.h"
 #include "stress/garbage.h"
 #include "stress/leftovers.h"
 #include "stress/merge_probe.h"
@@ -28,6 +29,8 @@ static Flushed run_round(Operator *op, int64_t storm_ms, bool crashes, uint64_t 
     operator_settle(op);
     for (int i = 0; crashes && i < EPISODES_PER_ROUND; i++)
         episode_run(op, (*episode)++);
+    if (crashes && op->cluster->etcd_count)
+        etcd_episode_run(op, op->etcd_episodes++);
     workload_stop(workload);
     Flushed flushed = audit_run(op);
     op->world->damaged = op->world->store_was_absent = false;
@@ -78,6 +81,8 @@ static void finish(Operator *op, const Flushed *flushed) {
         if (node->wanted)
             check_folder(op, node);
     }
+    EACH_ETCD(member, op->cluster)
+    node_end(op->cluster, member, SIGKILL);
     outsider_recover(op, flushed);
     check_folder(op, cluster_outsider(op->cluster));
     for (size_t slot = 0; slot < LEDGERS; slot++)
@@ -100,7 +105,7 @@ static void demand_real_work(Report *report, uint64_t seconds) {
     /* In half an hour, 500 crashes, 100 promotions and 1,000 flipped bits. A short run is left to chance. */
     uint64_t paced = seconds >= LONG_RUN_SECONDS ? seconds : 0;
     demand(report, "crashes", report_crashes(report), MAX(paced * 500 / 1800, seconds / 20));
-    demand(report, "promotions", counts[COUNT_PROMOTIONS], paced * 100 / 1800);
+    demand(report, "promotions", counts[COUNT_PROMOTIONS] + counts[COUNT_FAILOVERS], paced * 100 / 1800);
     demand(report, "flipped bits", counts[COUNT_WIRE_FLIPS] + counts[COUNT_DISK_FLIPS],
            MAX(paced * 1000 / 1800, 1));
     static const struct {
@@ -115,12 +120,21 @@ static void demand_real_work(Report *report, uint64_t seconds) {
                paced * paces[i].in_half_an_hour / 1800);
 }
 
+static void demand_etcd_work(Report *report, uint64_t seconds) {
+    static const Count kinds[] = {COUNT_ETCD_KILLS, COUNT_ETCD_PAUSES,  COUNT_ETCD_SPLITS,
+                                  COUNT_ETCD_CUTS,  COUNT_ETCD_OUTAGES, COUNT_LONE_SURVIVORS,
+                                  COUNT_PROMOTIONS};
+    demand(report, report_count_name(COUNT_FAILOVERS), report->counts[COUNT_FAILOVERS], 1);
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        demand(report, report_count_name(kinds[i]), report->counts[kinds[i]], seconds >= LONG_RUN_SECONDS);
+}
+
 void run_stress(const Settings *settings, const char *folder) {
     AUTO_FREE World *world = NEW(World);
     Dice dice = {settings->seed};
     report_open(&world->report, settings->seed, folder);
-    cluster_open(&world->cluster, &world->report, settings->nrtd, settings->nrtctl,
-                 (unsigned)settings->nodes);
+    cluster_open(&world->cluster, &world->report, settings->nrtd, settings->nrtctl, (unsigned)settings->nodes,
+                 settings->etcd);
     world->proxy = proxy_start(&world->cluster, dice_split(&dice));
     Operator op = {world, &world->report, &world->cluster, client_new(world, dice_split(&dice))};
     op.dice = dice_split(&dice);
@@ -145,6 +159,8 @@ void run_stress(const Settings *settings, const char *folder) {
     Flushed flushed = sweep(&op, descriptors);
     finish(&op, &flushed);
     demand_real_work(&world->report, settings->seconds);
+    if (settings->etcd)
+        demand_etcd_work(&world->report, settings->seconds);
 
     report_progress(&world->report);
     report_counts(&world->report);

@@ -2,6 +2,7 @@
 
 #include <signal.h>
 
+#include "stress/etcd_faults.h"
 #include "stress/outsider.h"
 
 enum {
@@ -10,6 +11,7 @@ enum {
     /* At most. Its follower stays as long. */
     STORE_ABSENT_MS = 2500,
     STORE_STAYS_MS = 8000,
+    ETCD_STAYS_MS = 4000,
 };
 
 /* Each time says when a fault ends, or is 0. */
@@ -17,7 +19,8 @@ typedef struct {
     Operator *op;
     Dice *dice;
     int64_t node_until[NODES_MAX], path_until[NODES_MAX][NODES_MAX], promote_at;
-    int64_t store_at, outsider_at; /* when each next comes or goes */
+    int64_t store_at, outsider_at, etcd_at; /* when each next comes or goes */
+    bool etcd_is_struck;
 } Storm;
 
 void fault_crash(Operator *op, Node *node) {
@@ -119,6 +122,8 @@ static void reset(Storm *storm, Node *node) {
 
 /* Sometimes two operators act at once. */
 static void promote(Storm *storm, Node *node UNUSED) {
+    if (storm->op->cluster->etcd_count && !dice_one_in(storm->dice, 3))
+        return;
     do
         operator_promote(storm->op, operator_pick(storm->op, true));
     while (dice_one_in(storm->dice, 4));
@@ -165,7 +170,7 @@ static void end_faults_that_are_due(Storm *storm) {
         }
     }
     if (is_due(&storm->promote_at))
-        operator_promote(op, dice_one_in(storm->dice, 2) ? NULL : operator_pick(op, true));
+        operator_replace(op, dice_one_in(storm->dice, 2) ? NULL : operator_pick(op, true));
 }
 
 /* These keep their own time, and so take no turn from the other faults. */
@@ -185,17 +190,31 @@ static void disturb_store(Storm *storm) {
     }
 }
 
+static void disturb_etcd(Storm *storm) {
+    if (!is_due(&storm->etcd_at))
+        return;
+    storm->etcd_is_struck = !storm->etcd_is_struck;
+    if (storm->etcd_is_struck)
+        etcd_strike(storm->op);
+    else
+        etcd_mend(storm->op);
+    storm->etcd_at = now_ms() + dice_below(storm->dice, ETCD_STAYS_MS);
+}
+
 void storm_run(Operator *op, int64_t ms, bool crashes) {
     Storm storm = {op, &op->dice};
     storm.store_at = now_ms() + dice_below(storm.dice, STORE_STAYS_MS);
     if (crashes)
         storm.outsider_at =
             cluster_outsider(op->cluster)->pid ? now_ms() + dice_below(storm.dice, STORE_STAYS_MS) : 1;
+    if (op->cluster->etcd_count)
+        storm.etcd_at = now_ms() + dice_below(storm.dice, ETCD_STAYS_MS);
     report_note(op->report, "STORM");
     int64_t end = now_ms() + ms, next_fault = 1, next_flip = 1;
     for (; now_ms() < end; operator_wait(op, TICK_MS)) {
         end_faults_that_are_due(&storm);
         disturb_store(&storm);
+        disturb_etcd(&storm);
         if (is_due(&next_fault)) {
             strike(&storm, crashes);
             /* Some come in bursts, and hit a node while it recovers from the last. */

@@ -161,6 +161,10 @@ void step_write(Client *client) {
         witness_refresh(client, &witness, effect.term, ledger, effect.reach);
 }
 
+bool write_one(Client *client, const Node *node, Ledger *ledger) {
+    return send_one(client, node, ledger, plan(client, node, ledger, OP_INDEX, false), "false").reach;
+}
+
 bool write_and_refresh(Client *client, const Node *node, Ledger *ledger) {
     Effect effect = send_one(client, node, ledger, plan(client, node, ledger, OP_INDEX, false), "true");
     return effect.reach && !effect.missed;

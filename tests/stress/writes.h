@@ -6,3 +6,5 @@
 void step_write(Client *client);
 /* Whether the write was acknowledged, and every in-sync node refreshed. */
 bool write_and_refresh(Client *client, const Node *node, Ledger *ledger);
+/* Returns whether it was acknowledged. */
+bool write_one(Client *client, const Node *node, Ledger *ledger);
