@@ -238,7 +238,24 @@ static Error *probe_for_restart(Candidate *candidate, Tally *tally) {
     return begin_fetch(candidate, tally);
 }
 
-static Error *check_rivals(Candidate *candidate, bool *contested) {
+/* Whether so many members have lost the primary that those which still hear it are too few for it. */
+static bool orphans_have_count(const Candidate *candidate, const Tally *tally) {
+    AUTO_IDS ids = {0};
+    VEC_PUSH(ids, candidate->store->self.id);
+    VEC_EACH (peer, candidate->survey.peers) {
+        const Report *report = (*peer)->report;
+        if (report && report->role == PB__REPORT__ROLE__ORPHAN)
+            VEC_PUSH(ids, report->node->id);
+    }
+    return membership_needs_etcd(tally->membership) &&
+           membership_has_quorum(tally->membership, &ids, quorum_promotion);
+}
+
+static Error *check_rivals(Candidate *candidate, const Tally *tally, bool *contested) {
+    bool gives_way = candidate->kind == BID_SUCCESSION;
+    if (gives_way && replica_hears_primary(candidate->replica))
+        return error_new(ERROR_NOT_PRIMARY, "it hears a primary again");
+    bool heeds_followers = !orphans_have_count(candidate, tally);
     VEC_EACH (peer, candidate->survey.peers) {
         const Report *report = (*peer)->report;
         if (!report || report->role == PB__REPORT__ROLE__ORPHAN ||
@@ -247,7 +264,7 @@ static Error *check_rivals(Candidate *candidate, bool *contested) {
         *contested = report->role == PB__REPORT__ROLE__CANDIDATE;
         if (*contested)
             return error_new(ERROR_REFUSED, "the promotion of %s is under way", report->node->http_url);
-        if (candidate->kind == BID_SUCCESSION ||
+        if ((gives_way && (heeds_followers || report->role == PB__REPORT__ROLE__PRIMARY)) ||
             (candidate->known_term && report->term > candidate->known_term))
             return error_new(ERROR_REFUSED, "another promotion has won: %s is the primary of term %" PRIu64,
                              report->primary_address, report->term);
@@ -313,7 +330,7 @@ static Error *probe_for_promotion(Candidate *candidate, const Tally *tally) {
         envoy->lease_holder != candidate->store->self.id)
         return error_new(ERROR_NOT_PRIMARY, "another node has the lease");
     bool contested = false;
-    Error *rival = check_rivals(candidate, &contested);
+    Error *rival = check_rivals(candidate, tally, &contested);
     if (rival)
         return contested ? contest(candidate, rival) : rival;
     TRY(check_count(candidate, tally));

@@ -115,11 +115,21 @@ bool primary_deserves_lease(const Primary *primary) {
     return primary->now - primary->began <= REPLICA_DEADLINE_MS || hears_quorum(primary);
 }
 
+/* Until it is current nobody is in sync with it, and a silent member keeps it from ever getting there. */
+static bool is_held_up(const Primary *primary) {
+    if (primary->current)
+        return roll_absentee(primary) != 0;
+    for (uint64_t at = 0, id; (id = next_binding(primary, &at));)
+        if (!is_heard(follower_by_id(primary, id)))
+            return true;
+    return false;
+}
+
 void roll_step(Primary *primary) {
-    if (!primary->current || !roll_absentee(primary) || !hears_quorum(primary))
+    if (!is_held_up(primary) || !hears_quorum(primary))
         primary->roll.unblocked_at = primary->now;
 }
 
 bool roll_wants_successor(const Primary *primary) {
-    return primary->current && primary->now - primary->roll.unblocked_at > SUCCESSOR_PATIENCE_MS;
+    return primary->now - primary->roll.unblocked_at > SUCCESSOR_PATIENCE_MS;
 }
