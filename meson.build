@@ -15,6 +15,7 @@ endif
 libraries = [
   dependency('threads'), cc.find_library('m'), dependency('libevent_core'), dependency('libevent_pthreads'),
   dependency('libprotobuf-c'), dependency('libxxhash'), dependency('libzstd'), dependency('jansson'),
+  dependency('nettle'),
 ]
 includes = include_directories('src', '.')
 
@@ -22,7 +23,7 @@ includes = include_directories('src', '.')
 sources = []
 subdir('proto')
 foreach folder : ['common', 'index/analysis', 'index/mapping', 'index/segment', 'index/writer', 'search',
-                  'translog', 'store', 'copy', 'remote', 'primary', 'replica', 'cluster', 'api', 'node']
+                  'translog', 'store', 'copy', 'remote', 'primary', 'replica', 'cluster', 'api', 'etcd', 'node']
   subdir('src' / folder)
 endforeach
 

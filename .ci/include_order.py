@@ -19,7 +19,7 @@ LAYERS = [
     ["remote"],
     ["primary", "replica"],
     ["cluster"],
-    ["api"],
+    ["api", "etcd"],
     ["node"],
 ]
 RANKS = {folder: rank for rank, row in enumerate(LAYERS) for folder in row}

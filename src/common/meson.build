@@ -5,3 +5,7 @@ sources += files(
 sources += files('message.c')
 sources += files('json_in.c', 'json_out.c', 'json_scan.c', 'json_string.c')
 sources += files('pattern.c')
+sources += files('libcurl.c')
+# Only libcurl's headers: libcurl.c loads the library.
+libraries += [dependency('dl'),
+              dependency('libcurl', version: '>=7.88').partial_dependency(compile_args: true, includes: true)]

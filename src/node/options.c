@@ -186,6 +186,41 @@ static Error *set_repository_root(Options *options, const char *value) {
     return NULL;
 }
 
+static Error *set_etcd(Options *options, const char *value) {
+    options->config.etcd = true;
+    return etcd_settings_add_endpoints(&options->etcd, value);
+}
+
+static Error *set_etcd_prefix(Options *options, const char *value) {
+    options->etcd.prefix = value;
+    return NULL;
+}
+
+static Error *set_etcd_ca(Options *options, const char *value) {
+    options->etcd.ca = value;
+    return NULL;
+}
+
+static Error *set_etcd_cert(Options *options, const char *value) {
+    options->etcd.cert = value;
+    return NULL;
+}
+
+static Error *set_etcd_key(Options *options, const char *value) {
+    options->etcd.key = value;
+    return NULL;
+}
+
+static Error *set_etcd_user(Options *options, const char *value) {
+    options->etcd.user = value;
+    return NULL;
+}
+
+static Error *set_etcd_password_file(Options *options, const char *value) {
+    options->etcd.password_file = value;
+    return NULL;
+}
+
 static Error *set_help(Options *options, const char *value UNUSED) {
     options->action = ACTION_HELP;
     return NULL;
@@ -222,6 +257,13 @@ static const Flag flags[] = {
     {"--remote-grace", "TIME", set_remote_grace, "how long an object outlives its last use (10m)"},
     {"--recover", NULL, set_recover, "an empty primary starts from the remote store"},
     {"--repository-root", "DIR", set_repository_root, "where snapshot repositories of type fs may lie"},
+    {"--etcd", "URL,...", set_etcd, "fail over automatically, through this etcd"},
+    {"--etcd-prefix", "KEY", set_etcd_prefix, "where this cluster's keys lie (" ETCD_DEFAULT_PREFIX ")"},
+    {"--etcd-ca", "FILE", set_etcd_ca, "the authority that signed etcd's certificate"},
+    {"--etcd-cert", "FILE", set_etcd_cert, "a client certificate for etcd"},
+    {"--etcd-key", "FILE", set_etcd_key, "that certificate's key"},
+    {"--etcd-user", "NAME", set_etcd_user, "a user of etcd"},
+    {"--etcd-password-file", "FILE", set_etcd_password_file, "holds that user's password"},
     {"--help", NULL, set_help, "print this and exit"},
     {"--version", NULL, set_version, "print the version and exit"},
 };
@@ -229,13 +271,14 @@ static const Flag flags[] = {
 void options_usage(Buffer *out) {
     buffer_append_text(out, "Usage: nrtd primary --data DIR [FLAG...]\n"
                             "       nrtd replica --data DIR --primary HOST:PORT[,HOST:PORT...] [FLAG...]\n"
+                            "       nrtd replica --data DIR --etcd URL[,URL...] [FLAG...]\n"
                             "       nrtd replica --data DIR --follow HOST:PORT[,HOST:PORT...] [FLAG...]\n"
                             "       nrtd replica --data DIR --remote URL [FLAG...]\n\n"
                             "A search server: one primary indexes, and replicas copy its segments.\n"
                             "'primary' or 'replica' says how an empty folder starts. After that the role is\n"
                             "on disk, and the same command line stays right after a failover.\n\n");
     for (const Flag *flag = flags; flag < flags + COUNT_OF(flags); flag++)
-        buffer_printf(out, "  %s %-*s %s\n", flag->name, 24 - (int)strlen(flag->name),
+        buffer_printf(out, "  %s %-*s %s\n", flag->name, 25 - (int)strlen(flag->name),
                       flag->value ? flag->value : "", flag->help);
 }
 
@@ -279,10 +322,12 @@ static Error *set_role(Options *options, const char *role) {
         return BAD("%s is for replicas", options->config.follows_replicas ? "--follow" : "--search-only");
     if (options->config.recover && !(options->config.starts_as_primary && options->config.remote))
         return BAD("--recover is for a primary with --remote");
-    if (options->config.starts_as_primary || options->seeds.count)
+    if (options->config.etcd && options->config.follows_replicas)
+        return BAD("give --etcd or --follow, not both");
+    if (options->config.starts_as_primary || options->seeds.count || options->config.etcd)
         return NULL;
     if (!options->config.remote)
-        return BAD("a replica needs --primary, --follow or --remote");
+        return BAD("a replica needs --primary, --follow, --etcd or --remote");
     options->config.search_only = true;
     return NULL;
 }
@@ -323,6 +368,7 @@ Error *options_parse(Options *options, size_t count, const char *const *argument
     }
     if (options->action != ACTION_SERVE)
         return NULL;
+    TRY(etcd_settings_check(&options->etcd));
     TRY(set_role(options, parser.role));
     return derive_addresses(options);
 }
@@ -331,6 +377,7 @@ void options_free(Options *options) {
     VEC_EACH (seed, options->seeds)
         free(*seed);
     VEC_FREE(options->seeds);
+    etcd_settings_free(&options->etcd);
     free(TAKE(options->http_url));
     free(TAKE(options->repository_root));
 }

@@ -1,6 +1,7 @@
 /* nrtd's command line. docs/command-line.md describes it. */
 #pragma once
 
+#include "etcd/settings.h"
 #include "node/outbox.h"
 #include "store/config.h"
 
@@ -17,6 +18,7 @@ typedef struct {
     CompressMode compress;
     int64_t drain_ms;
     Config config;
+    EtcdSettings etcd;
     VEC(char *) seeds;
     char *http_url, *repository_root;
 } Options;

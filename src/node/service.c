@@ -4,7 +4,9 @@
 #include <unistd.h>
 
 #include "api/server.h"
+#include "cluster/founding.h"
 #include "cluster/node.h"
+#include "etcd/arbiter.h"
 #include "node/address.h"
 #include "node/dispatcher.h"
 #include "node/forward_codec.h"
@@ -16,6 +18,8 @@
 
 typedef struct {
     int http_listener, peer_listener; /* until they are handed over */
+    Config config;                    /* that of the options, but etcd may have made it a replica's */
+    Arbiter *arbiter;
     Disk *disk;
     Loop *loop;
     Workers *workers;
@@ -52,6 +56,8 @@ static void adopt_link(void *context, Link *link, uint8_t frame_type) {
 static Error *claim_resources(Service *service, const Options *options) {
     TRY(error_wrap(socket_listen(options->http, &service->http_listener), "--http"));
     TRY(error_wrap(socket_listen(options->listen, &service->peer_listener), "--listen"));
+    if (options->config.etcd)
+        TRY(etcd_arbiter_new(&options->etcd, &service->arbiter));
     TRY(loop_new(NODE_TICK_MS, &service->loop));
     return disk_posix_open(options->data, true, &service->disk);
 }
@@ -59,14 +65,17 @@ static Error *claim_resources(Service *service, const Options *options) {
 static Error *open_node(Service *service, const Options *options) {
     service->workers = workers_new(service->loop, service->disk, logger_stderr(), process_cores());
     service->runtime = workers_runtime(service->workers);
+    service->runtime->arbiter = service->arbiter;
+    service->config = options->config;
+    TRY(error_wrap(founding_consult(service->runtime, &service->config), "%s", options->data));
     /* A recovery can take long, and nothing is lost if it is cut short. */
     process_hold_stop_signals(!options->config.recover);
-    Error *refusal = remote_prepare_folder(service->runtime, &options->config);
+    Error *refusal = remote_prepare_folder(service->runtime, &service->config);
     process_hold_stop_signals(true);
     TRY(error_wrap(refusal, "%s", options->data));
     service->transport = transport_new(service->loop, options->compress);
     Error *error =
-        node_open(service->runtime, transport_network(service->transport), &options->config, &service->node);
+        node_open(service->runtime, transport_network(service->transport), &service->config, &service->node);
     return error_wrap(error, "%s", options->data);
 }
 
@@ -146,7 +155,12 @@ static void stop_node(Service *service) {
     transport_stop_listening(service->transport);
     node_stop(service->node);
     step(service);
-    while (!node_has_stopped(service->node) || !workers_are_idle(service->workers))
+    while (!node_has_stopped(service->node))
+        run_round(service);
+    /* No sooner: the last writes may wait for etcd. */
+    if (service->arbiter)
+        service->arbiter->cancelled = true;
+    while (!workers_are_idle(service->workers))
         run_round(service);
     /* From here on, callers fail by themselves, without the loop. */
     loop_close(service->loop);
@@ -164,6 +178,7 @@ static void release(Service *service) {
         loop_round(service->loop, true);
     transport_free(service->transport);
     workers_free(service->workers);
+    etcd_arbiter_free(service->arbiter);
     loop_free(service->loop);
     if (service->disk)
         disk_posix_close(service->disk);

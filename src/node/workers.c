@@ -29,6 +29,7 @@ static const LaneKind lane_kinds[LANE_COUNT] = {
     [LANE_INDEX] = {"nrtd-index", .uses_every_core = true},
     [LANE_MERGE] = {"nrtd-merge", .uses_every_core = true, .in_background = true},
     [LANE_REMOTE] = {"nrtd-remote", .in_background = true, .threads = REMOTE_THREADS},
+    [LANE_ARBITER] = {"nrtd-etcd"},
 };
 
 typedef struct Job {

@@ -5,6 +5,7 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 from support import Cluster  # noqa: E402
+from support.etcd import Etcd  # noqa: E402
 from support.remote import Folder  # noqa: E402
 from support.s3 import Bucket, Launcher  # noqa: E402
 
@@ -41,6 +42,11 @@ def cluster(tmp_path):
     """Ends every process afterwards, and fails on a crash, an assertion or a sanitizer's report."""
     with Cluster(tmp_path) as made:
         yield made
+
+
+@pytest.fixture
+def etcd(cluster):
+    return Etcd(cluster).start()
 
 
 @pytest.hookimpl(hookwrapper=True)

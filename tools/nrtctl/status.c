@@ -71,6 +71,10 @@ static void print_status(const json_t *status) {
     say("health    %s%s%s", text_at(status, "health"), *reason ? ": " : "", reason);
     say("term      %lld", number_at(status, "term"));
     say("primary   %s", json_is_object(primary) ? text_at(primary, "http_url") : "none");
+    say("failover  %s", text_at(status, "failover"));
+    const char *trouble = text_at(json_object_get(status, "etcd"), "error");
+    if (*trouble)
+        say("          etcd is failing: %s", trouble);
     say("in sync   %lld of %lld members; a write needs %lld", number_at(counts, "in_sync"),
         number_at(counts, "members"), number_at(status, "min_copies"));
     say("log       at %lld; acknowledged up to %lld", number_at(json_object_get(status, "log"), "position"),

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "remote/s3/libcurl.h"
+#include "common/libcurl.h"
 
 enum {
     POLL_MS = 100,
@@ -51,7 +51,7 @@ void s3_reply_free(S3Reply *reply) {
 
 Error *s3_client_new(const S3Settings *settings, const atomic_bool *cancelled, S3Client **client) {
     const Libcurl *curl;
-    TRY(libcurl_load(&curl));
+    TRY(libcurl_load("S3", &curl));
     *client = NEW(S3Client);
     **client = (S3Client){curl, settings, cancelled, PTHREAD_MUTEX_INITIALIZER};
     return NULL;

@@ -14,6 +14,7 @@ class Cluster:
     def __init__(self, folder):
         self.folder = folder
         self.nodes, self.proxies, self.ports = [], [], []
+        self.servers = []  # other programs, which outlive the nodes
 
     def port(self, host="127.0.0.1"):
         self.ports.append(Port(host))
@@ -95,7 +96,7 @@ class Cluster:
             for node in self.nodes:
                 node.kill()
                 shutil.rmtree(node.data, ignore_errors=True)
-            for resource in self.proxies + self.ports:
+            for resource in self.servers + self.proxies + self.ports:
                 resource.close()
         problems += [f"{node}: {fault}" for node in self.nodes if (fault := node.fault())]
         assert not problems, "\n".join(problems)

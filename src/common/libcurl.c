@@ -1,4 +1,4 @@
-#include "remote/s3/libcurl.h"
+#include "common/libcurl.h"
 
 #include <dlfcn.h>
 #include <pthread.h>
@@ -40,7 +40,7 @@ static Error *load(Libcurl *curl) {
     return code ? error_new(ERROR_IO, "%s", curl->easy_strerror(code)) : NULL;
 }
 
-Error *libcurl_load(const Libcurl **curl) {
+Error *libcurl_load(const char *user, const Libcurl **curl) {
     static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     static Libcurl functions;
     static bool loaded;
@@ -49,5 +49,5 @@ Error *libcurl_load(const Libcurl **curl) {
     loaded = !error;
     pthread_mutex_unlock(&lock);
     *curl = &functions;
-    return error_wrap(error, "S3 needs libcurl 7.88 or later (Debian's libcurl4)");
+    return error_wrap(error, "%s needs libcurl 7.88 or later (Debian's libcurl4)", user);
 }

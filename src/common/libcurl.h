@@ -20,5 +20,5 @@ typedef struct {
 #undef MEMBER
 } Libcurl;
 
-/* It stays until the process ends. A failure is tried again at the next call. */
-MUST_USE Error *libcurl_load(const Libcurl **curl);
+/* It stays until the process ends. A failure is tried again at the next call. `user` is for the error. */
+MUST_USE Error *libcurl_load(const char *user, const Libcurl **curl);

@@ -1,0 +1,1 @@
+sources += files('arbiter.c', 'gateway.c', 'settings.c')
