@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import subprocess
 
 from support.failover import wait_green
@@ -32,9 +31,6 @@ class Etcd:
         wait_for(lambda: self.ctl("--dial-timeout", "300ms", "--command-timeout", "500ms", "get", "x") == "",
                  "etcd to answer")
         return self
-
-    def pause(self):
-        self.process.send_signal(signal.SIGSTOP)
 
     def kill(self):
         if self.process:
