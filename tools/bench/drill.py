@@ -37,8 +37,8 @@ def wait_in_sync(primary: Node, count: int) -> None:
     wait_until(in_sync, f"{count} nodes to be in sync", 300)
 
 
-def start_three(cluster: Cluster) -> list[Node]:
-    nodes = [cluster.add("primary"), cluster.add_replica(), cluster.add_replica()]
+def start_three(cluster: Cluster, *flags: str) -> list[Node]:
+    nodes = [cluster.add("primary", *flags), cluster.add_replica(*flags), cluster.add_replica(*flags)]
     wait_in_sync(nodes[0], len(nodes))
     return nodes
 
