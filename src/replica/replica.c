@@ -147,7 +147,11 @@ static Error *take_welcome(Replica *replica, const Pb__Welcome *welcome) {
     /* A primary's labels only rise, so one that does not know this node's last has forgotten it. */
     Label ours = history_last_label(&store->history), theirs = history_last_label(&history);
     bool rolled_back = label_compare(ours, theirs) >= 0 && !label_equal(ours, theirs);
-    if ((agreement.loses_acknowledged || rolled_back) && !overruled)
+    bool lacks_writes = (agreement.loses_acknowledged || rolled_back) && !overruled;
+    /* A replica may simply lag, which says nothing of its primary. */
+    if (lacks_writes && welcome->from_replica)
+        return error_new(ERROR_NOT_PRIMARY, "it is a replica that is behind this node");
+    if (lacks_writes)
         return error_new(ERROR_REFUSED,
                          "it lacks acknowledged writes that this node has, after log position %" PRIu64
                          "; was it started from an old copy of its folder? This node keeps its data",
