@@ -16,8 +16,8 @@ test('stress-model', executable('test-stress-model', 'history_test.c', 'ledger_t
      suite: 'unit')
 
 # Seeds and their flags. A run takes about half a minute.
-stress_runs = {'none': {'1': [], '2': [], '3': ['--nodes', '5']},
-               'thread': {'4': [], '5': []}}
+stress_runs = {'none': {'1': [], '2': [], '3': ['--nodes', '5'], '7': ['--etcd', '--seconds', '12']},
+               'thread': {'4': [], '5': ['--etcd']}}
 foreach seed, flags : stress_runs.get(get_option('b_sanitize'), {'6': []})
   test('stress-' + seed, stress, args: ['--seed', seed, '--seconds', '18'] + flags,
        depends: [nrtd, nrtctl], suite: 'stress', is_parallel: false, timeout: 600)
