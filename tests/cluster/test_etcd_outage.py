@@ -1,9 +1,9 @@
 """What goes on, and what stops, while etcd is down."""
 
 from support import etcd as with_etcd
-from support import nrtctl, wait_for
-from support.etcd import wait_recorded
-from support.failover import assert_all_have, numbered, refused_promotion, wait_health
+from support import holds_for, nrtctl, wait_for
+from support.etcd import three_members, wait_recorded
+from support.failover import assert_all_have, numbered, refused_promotion, wait_health, wait_primary
 
 
 def test_writes_go_on_until_a_replica_dies_and_resume_when_etcd_returns(cluster, etcd):
@@ -26,6 +26,20 @@ def test_writes_go_on_until_a_replica_dies_and_resume_when_etcd_returns(cluster,
     primary, replica = (a, b) if a.status()["role"] == "primary" else (b, a)
     wait_recorded(primary, replica)
     assert_all_have(cluster, [primary, replica], numbered(0, 4))
+
+
+def test_a_paused_leader_of_etcd_deposes_nobody_and_the_others_serve_a_failover(cluster):
+    members = three_members(cluster)
+    a, b = with_etcd.start(cluster, ",".join(member.url for member in members), count=2)
+    term = a.status()["term"]
+    members[0].pause()
+    members[1].wait_until_it_answers()
+    holds_for(lambda: a.status()["term"] == b.status()["term"] == term, "the term", 3)
+    a.bulk("docs", numbered(0, 2))
+    wait_recorded(a, b)
+    a.kill()
+    wait_primary(b).bulk("docs", numbered(2, 4))
+    assert_all_have(cluster, [b], numbered(0, 4))
 
 
 def test_a_promotion_without_etcd_takes_force(cluster, etcd):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 
 from support.failover import wait_green
@@ -15,22 +16,32 @@ class Etcd:
     """One member. The cluster ends it. `client_flags` are what etcdctl needs to be let in."""
 
     def __init__(self, cluster, *flags, scheme="http", client_flags=()):
-        self.address, peer = cluster.port().address, f"http://{cluster.port().address}"
+        self.address, self.peer = cluster.port().address, f"http://{cluster.port().address}"
         self.url, self.client_flags = f"{scheme}://{self.address}", list(client_flags)
         self.data = cluster.folder / f"etcd{len(cluster.servers)}"
         self.command = ["etcd", "--data-dir", self.data, "--listen-client-urls", self.url,
-                        "--advertise-client-urls", self.url, "--listen-peer-urls", peer,
-                        "--initial-advertise-peer-urls", peer, "--initial-cluster", f"default={peer}",
+                        "--advertise-client-urls", self.url, "--listen-peer-urls", self.peer,
+                        "--initial-advertise-peer-urls", self.peer, "--name", self.data.name,
+                        "--initial-cluster", f"{self.data.name}={self.peer}",
                         "--heartbeat-interval", "10", "--election-timeout", "100", *flags]
         self.process = None
         cluster.servers.append(self)
 
-    def start(self):
+    def launch(self):
         with self.data.with_suffix(".log").open("ab") as log:
             self.process = subprocess.Popen(self.command, stdout=log, stderr=log, env=ENVIRONMENT)
+
+    def start(self):
+        self.launch()
+        return self.wait_until_it_answers()
+
+    def wait_until_it_answers(self):
         wait_for(lambda: self.ctl("--dial-timeout", "300ms", "--command-timeout", "500ms", "get", "x") == "",
                  "etcd to answer")
         return self
+
+    def pause(self):
+        self.process.send_signal(signal.SIGSTOP)
 
     def kill(self):
         if self.process:
@@ -54,8 +65,24 @@ class Etcd:
     def state(self, prefix="/nrtd"):
         return json.loads(self.value(f"{prefix}/state"))
 
+    def status(self):
+        return json.loads(self.ctl("endpoint", "status", "-w", "json"))[0]["Status"]
+
     def log_length(self):
-        return json.loads(self.ctl("endpoint", "status", "-w", "json"))[0]["Status"]["raftIndex"]
+        return self.status()["raftIndex"]
+
+    def leads(self):
+        status = self.status()
+        return status["leader"] == status["header"]["member_id"]
+
+
+def three_members(cluster):
+    """With etcd's default timing; the leader comes first."""
+    members = [Etcd(cluster, "--heartbeat-interval", "100", "--election-timeout", "1000") for _ in range(3)]
+    for member in members:
+        member.command += ["--initial-cluster", ",".join(f"{other.data.name}={other.peer}" for other in members)]
+        member.launch()
+    return sorted((member.wait_until_it_answers() for member in members), key=Etcd.leads, reverse=True)
 
 
 def id_of(node):
