@@ -123,7 +123,7 @@ void operator_promote(Operator *op, const Node *to) {
 }
 
 void operator_replace(Operator *op, const Node *to) {
-    if (!op->cluster->etcd_count || dice_one_in(&op->dice, 4))
+    if (!op->cluster->etcd_count || dice_one_in(&op->dice, 8))
         operator_promote(op, to);
 }
 

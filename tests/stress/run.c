@@ -147,7 +147,9 @@ void run_stress(const Settings *settings, const char *folder) {
     uint64_t episode = settings->seed * 2 * EPISODES_PER_ROUND;
     int64_t end = now_ms() + (int64_t)settings->seconds * 1000;
     for (unsigned round = 1; now_ms() < end; round++) {
-        Flushed flushed = run_round(&op, 4000 + dice_below(&op.dice, 4000), true, &episode);
+        /* With etcd, there must be time for leases to run out. */
+        int64_t storm_ms = (settings->etcd ? 8000 : 4000) + dice_below(&op.dice, 4000);
+        Flushed flushed = run_round(&op, storm_ms, true, &episode);
         if (round % 2)
             outsider_audit(&op, &flushed);
         renew_indices(&op);

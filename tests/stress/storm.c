@@ -46,6 +46,14 @@ static int64_t a_while_from_now(Storm *storm) {
     return now_ms() + 1 + dice_below(storm->dice, dice_one_in(storm->dice, 4) ? 4500 : 600);
 }
 
+/* With etcd, the primary mostly stays away for longer than its lease. */
+static int64_t end_of_absence(Storm *storm, const Node *node) {
+    if (storm->op->cluster->etcd_count && node == world_primary(storm->op->world) &&
+        !dice_one_in(storm->dice, 3))
+        return now_ms() + 3000 + dice_below(storm->dice, 1500);
+    return a_while_from_now(storm);
+}
+
 static void maybe_replace(Storm *storm, const Node *node) {
     if (node == world_primary(storm->op->world) && !dice_one_in(storm->dice, 3))
         storm->promote_at = now_ms() + dice_below(storm->dice, 300);
@@ -53,7 +61,7 @@ static void maybe_replace(Storm *storm, const Node *node) {
 
 static void crash(Storm *storm, Node *node) {
     fault_crash(storm->op, node);
-    storm->node_until[node->number] = a_while_from_now(storm);
+    storm->node_until[node->number] = end_of_absence(storm, node);
     maybe_replace(storm, node);
 }
 
@@ -77,18 +85,18 @@ static void stop(Storm *storm, Node *node) {
     if (!status)
         return;
     node_end(storm->op->cluster, node, SIGTERM);
-    storm->node_until[node->number] = a_while_from_now(storm);
+    storm->node_until[node->number] = end_of_absence(storm, node);
     maybe_replace(storm, node);
 }
 
 static void pause_node(Storm *storm, Node *node) {
     node_pause(storm->op->cluster, node);
-    storm->node_until[node->number] = a_while_from_now(storm);
+    storm->node_until[node->number] = end_of_absence(storm, node);
     maybe_replace(storm, node);
 }
 
 static void partition(Storm *storm, Node *node) {
-    int64_t until = a_while_from_now(storm);
+    int64_t until = end_of_absence(storm, node);
     unsigned ways = dice_below(storm->dice, 4);
     bool from_all = dice_one_in(storm->dice, 2);
     EACH_NODE(other, storm->op->cluster) {
@@ -122,7 +130,7 @@ static void reset(Storm *storm, Node *node) {
 
 /* Sometimes two operators act at once. */
 static void promote(Storm *storm, Node *node UNUSED) {
-    if (storm->op->cluster->etcd_count && !dice_one_in(storm->dice, 3))
+    if (storm->op->cluster->etcd_count && !dice_one_in(storm->dice, 8))
         return;
     do
         operator_promote(storm->op, operator_pick(storm->op, true));
