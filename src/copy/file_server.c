@@ -92,9 +92,11 @@ static void answer(FileServer *server, Client *client, bool contested) {
     }
     Range range = client->waiting.items[0];
     VEC_REMOVE(client->waiting, 0, 1);
-    client->turn = ++server->turns;
     AUTO_BUFFER scratch = {0};
     Slice bytes = read_range(server, &range, &scratch);
+    /* One who is behind asks for many files that are gone, and would get further behind for each. */
+    if (bytes.length > 0)
+        client->turn = ++server->turns;
     pacer_charge(&server->pacer, bytes.length, range.background, contested);
     send_chunk(server, client, (Pb__Chunk){.name = range.file.name, .offset = range.offset}, bytes);
 }

@@ -305,9 +305,9 @@ void pre_copy_step(Primary *primary);
 // NOLINTEND(bugprone-macro-parentheses)
 Follower *follower_by_id(const Primary *primary, uint64_t id);
 void followers_send_record(Primary *primary, const Record *record);
-/* Sends what is due, and closes the links that are stuck. */
 /* How long --copy-rate can hold up these bytes on their way to every replica. No replica is blamed for it. */
 Millis followers_pacing_time(const Primary *primary, uint64_t bytes, bool background);
+/* Sends what is due, and closes the links that are stuck. */
 void followers_step(Primary *primary);
 void followers_free(Primary *primary);
 

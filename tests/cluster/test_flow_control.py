@@ -1,6 +1,7 @@
 """The cap on copying, and what a slow replica does to writes."""
 
 import os
+import select
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -70,6 +71,25 @@ def test_a_peer_that_waits_its_turn_hears_from_the_node_and_cannot_queue_without
         for _ in range(66):
             client.ask(file)
         wait_for(lambda: "over 64 of its requests wait" in primary.log(), "the refusal")
+
+
+def test_asking_for_a_file_that_is_gone_does_not_use_up_a_turn(cluster):
+    primary = cluster.add_primary("--copy-rate", "1mb")
+    cluster.wait_in_sync(primary)
+    books.create(primary)
+    books.add_tome(primary, 0)
+    file = file_id(max((primary.data / "segments").iterdir(), key=os.path.getsize))
+    with FileClient(primary) as busy, FileClient(primary) as behind:
+        for _ in range(30):
+            busy.ask(file, length=CHUNK_SIZE)
+        read_frame(busy.socket)
+        for _ in range(40):
+            behind.ask({**file, "name": "gone.seg"}, length=1)
+        assert not any(read_frame(behind.socket).payload for _ in range(40))
+        meanwhile = 0
+        while select.select([busy.socket], [], [], 0.1)[0]:
+            meanwhile += bool(read_frame(busy.socket).payload)
+        assert meanwhile < 20
 
 
 def start_with_slow_replica(cluster, *flags):
