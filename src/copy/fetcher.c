@@ -15,6 +15,8 @@ enum {
     RETRY_MS = 200,
     SILENCE_MAX_MS = 5000,
     IDLE_MAX_MS = 10000,
+    /* More answers in a row than requests that were given up can account for. */
+    FUTILE_MAX = 2 * URGENT_WINDOW,
 };
 
 typedef struct {
@@ -33,6 +35,7 @@ typedef struct {
     char address[ADDRESS_MAX];
     Link *link;
     unsigned in_flight;
+    unsigned futile; /* answers since the last that brought a copy forward */
     uint64_t received;
     Millis last_sign, not_before;
     uint64_t owed; /* what a relay must still deliver by the deadline */
@@ -101,6 +104,7 @@ static void forget_requests(Pipe *pipe) {
 
 static void forget_link(Pipe *pipe) {
     pipe->link = NULL;
+    pipe->futile = 0;
     forget_requests(pipe);
 }
 
@@ -198,10 +202,13 @@ static Error *store_chunk(Fetcher *fetcher, Copy *copy, Slice bytes) {
     return NULL;
 }
 
-static void take_referral(Copy *copy, const Pb__Referral *referral) {
+static void take_referral(Fetcher *fetcher, Copy *copy, const Pb__Referral *referral) {
     for (size_t i = 0; i < MIN(referral->n_relays, (size_t)REFERRAL_RELAYS_MAX); i++)
         if (strlen(referral->relays[i]) < ADDRESS_MAX)
             VEC_PUSH(copy->relays, xstrdup(referral->relays[i]));
+    if (copy->relays.count > 0)
+        LOG(fetcher->store->runtime, LOG_INFO, "the copy of %s is referred to %s", copy->file.id.name,
+            copy->relays.items[0]);
     copy->patience = referral->patience_ms;
     copy->was_referred = true;
     copy->requested = copy->file.received;
@@ -215,7 +222,7 @@ static void take_chunk(Pipe *pipe, const Pb__Chunk *chunk, Slice bytes) {
         return;
     if (chunk->referral) {
         if (is_large(fetcher, copy) && !copy->was_referred)
-            take_referral(copy, chunk->referral);
+            take_referral(fetcher, copy, chunk->referral);
         return;
     }
     AUTO(Error) *error = NULL;
@@ -228,6 +235,7 @@ static void take_chunk(Pipe *pipe, const Pb__Chunk *chunk, Slice bytes) {
         error = error_new(ERROR_NO_FILE, "it has no sound copy");
         copy->requested = copy->file.received;
     } else {
+        pipe->futile = 0;
         error = store_chunk(fetcher, copy, bytes);
         if (!error)
             return;
@@ -273,6 +281,8 @@ static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
         error = error_new(ERROR_PROTOCOL, "%s", ((Pb__Refusal *)message)->reason);
     if (!error && (frame->type != FRAME_CHUNK || pipe->in_flight == 0))
         error = wire_unexpected(frame);
+    if (!error && pipe->relayed && pipe->futile > FUTILE_MAX)
+        error = error_new(ERROR_PROTOCOL, "it does not send what is asked for");
     if (error) {
         break_pipe(pipe, error);
         return;
@@ -280,6 +290,7 @@ static void on_frame(void *owner, Link *link UNUSED, const Frame *frame) {
     if (!((Pb__Chunk *)message)->name[0])
         return;
     pipe->in_flight--;
+    pipe->futile++;
     pipe->owed -= MIN(pipe->owed, frame->payload.length);
     take_chunk(pipe, message, frame->payload);
     if (pipe->in_flight == 0)

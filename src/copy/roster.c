@@ -8,9 +8,8 @@ enum {
     PATIENCE_MS = 1000,
     /* When a relay fails, its own children move on first, and those below them need not. */
     PATIENCE_PER_LEVEL_MS = 500,
-    /* Beyond these, peers are served here. */
-    ROSTERS_MAX = 64,
-    ENTRIES_MAX = 1024,
+    ROSTERS_MAX = 64,   /* beyond it, the stalest is forgotten */
+    ENTRIES_MAX = 1024, /* beyond it, peers are served here */
     KEEP_MS = 60000,
 };
 
@@ -52,12 +51,21 @@ void rosters_expire(Rosters *rosters, Millis now) {
     }
 }
 
+static void forget_stalest(Rosters *rosters) {
+    size_t stalest = 0;
+    for (size_t i = 1; i < rosters->count; i++)
+        if (rosters->items[i]->last_joined < rosters->items[stalest]->last_joined)
+            stalest = i;
+    roster_free(rosters->items[stalest]);
+    VEC_REMOVE(*rosters, stalest, 1);
+}
+
 static Roster *roster_of(Rosters *rosters, const FileId *file) {
     VEC_EACH (roster, *rosters)
         if (file_id_equal(&(*roster)->file, file))
             return *roster;
     if (rosters->count >= ROSTERS_MAX)
-        return NULL;
+        forget_stalest(rosters);
     Roster *roster = NEW(Roster);
     roster->file = *file;
     VEC_PUSH(*rosters, roster);
@@ -108,7 +116,7 @@ static bool is_fed_by(const Roster *roster, const Entry *entry, const Entry *rel
 Pb__Referral *rosters_refer(Rosters *rosters, const Store *store, const FileId *file, const Member *peer,
                             bool search_only, Arena *arena) {
     Roster *roster = roster_of(rosters, file);
-    const Entry *entry = roster ? enrol(roster, peer, search_only, store_now(store)) : NULL;
+    const Entry *entry = enrol(roster, peer, search_only, store_now(store));
     if (!entry || entry->depth == 0)
         return NULL;
     const Entry *parent = &roster->entries.items[entry->parent];
@@ -123,6 +131,10 @@ Pb__Referral *rosters_refer(Rosters *rosters, const Store *store, const FileId *
         if (may_feed(other, entry) && !is_fed_by(roster, other, parent))
             referral->relays[referral->n_relays++] = other->address;
     }
+    /* Failing those, an elder sibling: then only one of the two comes back here. */
+    for (const Entry *other = parent + 1; other < entry && referral->n_relays < REFERRAL_RELAYS_MAX; other++)
+        if (other->depth > 0 && other->parent == entry->parent && may_feed(other, entry))
+            referral->relays[referral->n_relays++] = other->address;
     const Config *config = &store->config;
     referral->patience_ms =
         (uint32_t)(PATIENCE_MS + (entry->depth - 1) * PATIENCE_PER_LEVEL_MS +

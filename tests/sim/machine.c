@@ -101,6 +101,8 @@ static void sim_log(Logger *logger, LogLevel level UNUSED, const char *line) {
         return;
     machine->world->counts[COUNT_STEPS] += strstr(line, "steps to checkpoint") != NULL;
     machine->world->counts[COUNT_FAILOVERS] += strstr(line, "this node has the lease") != NULL;
+    machine->world->counts[COUNT_REFERRALS] += strstr(line, "is referred to") != NULL;
+    machine->world->counts[COUNT_FOLLOWINGS] += strstr(line, "following the replica") != NULL;
     world_trace(machine->world, machine, "%s", line);
 }
 

@@ -36,6 +36,8 @@ static const char *const count_names[COUNT_KINDS] = {
     "restores",
     "recoveries",
     "steps through the history",
+    "referrals",
+    "replicas followed",
     "objects",
     "manifests",
     "retained checkpoints",

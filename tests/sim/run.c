@@ -28,6 +28,8 @@ static void build_cluster(World *world) {
     config.inline_size = inline_sizes[world_below(world, COUNT_OF(inline_sizes))];
     config.chunk_size = 256 << world_below(world, 4);
     config.copy_rate = world_chance(world, 4) ? 64 * KIB << world_below(world, 4) : 0;
+    /* Under a cap below what the clients' writes need, about 16 KiB for each replica, none can catch up. */
+    config.copy_rate = config.copy_rate * MAX(world->machine_count, 4U) / 4;
     config.relay_size = world_chance(world, 2) ? 512 << world_below(world, 3) : 0;
     config.scrub_rate = 400 * KIB;
     world->keeps_history = world_chance(world, 2);

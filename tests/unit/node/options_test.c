@@ -33,6 +33,22 @@ Test(options, every_flag_reaches_the_config) {
               config->index_memory == 64 * MIB);
 }
 
+Test(options, a_follower_is_search_only) {
+    AUTO_OPTIONS options = {0};
+    ASSERT_OK(PARSE(&options, "replica", "--data", "d", "--follow", "one:1,two:2"));
+    cr_assert(options.config.search_only && options.config.follows_replicas);
+    cr_assert_eq(options.config.seed_count, 2);
+    cr_assert_str_eq(options.config.seeds[1], "two:2");
+}
+
+Test(options, the_cap_the_lag_and_the_drain_time_reach_the_config) {
+    AUTO_OPTIONS options = {0};
+    ASSERT_OK(
+        PARSE(&options, "primary", "--data", "d", "--copy-rate=3mb", "--max-lag=1m", "--drain-time=2s"));
+    cr_assert(options.config.copy_rate == 3 * MIB && options.config.max_lag_ms == 60000);
+    cr_assert_eq(options.drain_ms, 2000);
+}
+
 Test(options, a_bad_flag_is_named) {
     static const char *const cases[][3] = {
         {"--etcd", "x", "unknown flag --etcd"},
@@ -59,6 +75,10 @@ Test(options, a_bad_flag_is_named) {
         {"--remote-grace", "0s", "is not a time"},
         {"--search-only=no", "", "takes no value"},
         {"--search-only", "--compress=auto", "is for replicas"},
+        {"--follow", "a:1,", "--follow: '' is not"},
+        {"--follow", "a:1", "--follow is for replicas"},
+        {"--follow=a:1", "--primary=b:1", "not both"},
+        {"--primary=a:1", "--follow=b:1", "not both"},
         {"extra", "", "unexpected argument 'extra'"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
