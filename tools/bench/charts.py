@@ -1,4 +1,4 @@
-"""Charts of saved runs: nrtd's ratios over Lucene, its figures as an index grows, and a replica's catching up."""
+"""Charts of saved runs: nrtd's ratios over Lucene, its figures as an index or a cluster grows, and catching up."""
 
 import re
 from pathlib import Path
@@ -23,6 +23,15 @@ CATCH_UP_PANELS = {
     "largest step MB": "Largest step, MB",
     "peak mapped MB": "Peak mapped files, MB",
     "search p99 ms": "Search p99, ms",
+}
+FAN_OUT_PANELS = {
+    "Write to visible everywhere, ms": {"write to visible p50 ms": "p50", "write to visible p99 ms": "p99"},
+    "Primary's CPU, ms a write": {"primary cpu ms a write": ""},
+    "Primary sends, kB a write": {"primary kB sent a write": ""},
+    "Merge to visible everywhere, s": {"merge to visible s": "", "relay killed: merge to visible s": "relay killed"},
+    "Primary's CPU, s a merge": {"primary cpu s a merge": ""},
+    "Primary sends, × the segment": {"primary sent / segment": "",
+                                     "relay killed: primary sent / segment": "relay killed"},
 }
 
 
@@ -80,12 +89,29 @@ def draw_catch_up(run: Run) -> Any:
     return figure
 
 
+def draw_fan_out(run: Run) -> Any:
+    figure = Figure(figsize=(9, 5.6), layout="constrained")
+    for axes, (title, rows) in zip(figure.subplots(2, 3).flat, FAN_OUT_PANELS.items()):
+        for (row, label), colour, marker in zip(rows.items(), (AHEAD, BEHIND), "os"):
+            points = {int(name): figures[row] for name, figures in run.columns.items() if row in figures}
+            axes.plot(list(points), list(points.values()), color=colour, marker=marker, markersize=4, label=label)
+        axes.set_xscale("log", base=2)
+        axes.set_xticks([int(name) for name in run.columns], list(run.columns))
+        axes.set(title=title, xlabel="replicas", ylim=(0, axes.get_ylim()[1] * 1.25))
+        axes.grid(axis="y", alpha=0.3)
+        if any(rows.values()):
+            axes.legend(loc="upper left", frameon=False, fontsize=8)
+    size = run.columns["1"]["segment MB"]
+    figure.suptitle(f"nrtd as replicas are added, with a segment of {size:,.0f} MB", fontweight="bold")
+    return figure
+
+
 def draw(run: Run, path: Path) -> None:
     """In the format that the file's name says."""
-    by_column = {"ratio": draw_ratios, "growth": draw_growth, "budget": draw_catch_up}
+    by_column = {"ratio": draw_ratios, "growth": draw_growth, "budget": draw_catch_up, "1": draw_fan_out}
     drawer = next((by_column[name] for name in run.columns if name in by_column), None)
     if not drawer:
-        raise ValueError("only runs of growth, of catch-up, and of compare on both systems, have a chart")
+        raise ValueError("only runs of growth, of catch-up, of fan-out, and of compare on both systems, have a chart")
     with matplotlib.rc_context(STYLE):
         figure = drawer(run)
         figure.supxlabel(run.caption(), fontsize=8, color=MUTED)
