@@ -24,7 +24,6 @@ typedef struct {
 
 /* Of one moment during the call, after what the call changed. */
 typedef struct {
-    bool written;
     char *state; /* the caller's to free; NULL if there is none */
     int64_t revision;
     uint64_t lease_holder; /* 0 if it is free */
@@ -33,7 +32,7 @@ typedef struct {
 typedef struct Arbiter Arbiter;
 struct Arbiter {
     /* Blocks for a few seconds at most; one call at a time. After an error, the state may have been written,
-     * or may be later. So may it if `written` is false, where the call had to be repeated. */
+     * or may be later. Only the state that is read back tells. */
     Error *(*exchange)(Arbiter *arbiter, const ArbiterQuestion *question, ArbiterAnswer *answer);
     atomic_bool cancelled; /* calls then fail at once, the one under way too */
 };

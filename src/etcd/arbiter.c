@@ -77,11 +77,9 @@ static json_t *with_reads(const Etcd *etcd, json_t *operations) {
 }
 
 /* Takes the transaction, each branch of which ends with both reads. */
-static Error *transact(Etcd *etcd, json_t *transaction, Keys *keys, bool *succeeded) {
+static Error *transact(Etcd *etcd, json_t *transaction, Keys *keys) {
     AUTO_REPLY *reply = NULL;
     TRY(gateway_call(etcd->gateway, "kv/txn", transaction, &reply));
-    if (succeeded)
-        *succeeded = json_is_true(json_object_get(reply, "succeeded"));
     const json_t *responses = json_object_get(reply, "responses");
     size_t count = MAX(json_array_size(responses), 2);
     keys_free(keys);
@@ -91,7 +89,7 @@ static Error *transact(Etcd *etcd, json_t *transaction, Keys *keys, bool *succee
 
 /* Linearizable. A transaction with a write in any branch would go through etcd's log, taken or not. */
 static Error *read_keys(Etcd *etcd, Keys *keys) {
-    return transact(etcd, json_pack("{so}", "success", with_reads(etcd, json_array())), keys, NULL);
+    return transact(etcd, json_pack("{so}", "success", with_reads(etcd, json_array())), keys);
 }
 
 static json_t *if_unchanged(const Etcd *etcd, const char *key, int64_t revision, json_t *changes) {
@@ -138,13 +136,13 @@ static Error *ensure_lease(Etcd *etcd) {
     return etcd->lease ? NULL : error_new(ERROR_PROTOCOL, "it granted no lease");
 }
 
-static Error *swap_state(Etcd *etcd, const ArbiterQuestion *question, Keys *keys, bool *written) {
+static Error *swap_state(Etcd *etcd, const ArbiterQuestion *question, Keys *keys) {
     if (question->wants_lease)
         TRY(ensure_lease(etcd));
     json_t *changes = json_pack("[o]", put(etcd->state_key, question->state, 0));
     if (question->wants_lease)
         json_array_append_new(changes, put_holder(etcd, question->node_id));
-    return transact(etcd, if_unchanged(etcd, etcd->state_key, question->revision, changes), keys, written);
+    return transact(etcd, if_unchanged(etcd, etcd->state_key, question->revision, changes), keys);
 }
 
 /* Takes the lease or gives it up, if the keys show that there is need. */
@@ -162,20 +160,19 @@ static Error *settle_lease(Etcd *etcd, const ArbiterQuestion *question, Keys *ke
         return NULL;
     }
     json_t *transaction = if_unchanged(etcd, etcd->lease_key, keys->lease.revision, json_pack("[o]", change));
-    return transact(etcd, transaction, keys, NULL);
+    return transact(etcd, transaction, keys);
 }
 
 static Error *exchange(Arbiter *arbiter, const ArbiterQuestion *question, ArbiterAnswer *answer) {
     Etcd *etcd = (Etcd *)arbiter;
     __attribute__((cleanup(keys_free))) Keys keys = {0};
-    bool written = false;
     gateway_allow(etcd->gateway, EXCHANGE_MS);
     if (question->wants_lease)
         TRY(renew_lease(etcd));
-    TRY(question->state ? swap_state(etcd, question, &keys, &written) : read_keys(etcd, &keys));
+    TRY(question->state ? swap_state(etcd, question, &keys) : read_keys(etcd, &keys));
     if (question->node_id)
         TRY(settle_lease(etcd, question, &keys));
-    *answer = (ArbiterAnswer){written, TAKE(keys.state.value), keys.state.revision, holder_of(&keys.lease)};
+    *answer = (ArbiterAnswer){TAKE(keys.state.value), keys.state.revision, holder_of(&keys.lease)};
     return NULL;
 }
 
