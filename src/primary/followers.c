@@ -164,7 +164,7 @@ static void send_heartbeat(Follower *follower) {
     heartbeat.round = follower->told_round = primary->round;
     heartbeat.announcements = follower->announcements;
     heartbeat.in_sync = follower->sync == SYNC_IN;
-    heartbeat.wants_successor = roll_wants_successor(primary);
+    heartbeat.wants_successor = roll_wants_successor(follower);
     heartbeat.joining = follower->sync == SYNC_JOINING;
     if (primary->store->current_as_of > primary->began)
         heartbeat.current_as_of = follower->clock - (primary->now - primary->store->current_as_of);

@@ -339,8 +339,8 @@ uint64_t roll_absentee(const Primary *primary);
 /* Whether etcd names the in-sync set as it is now. */
 bool roll_is_current(const Primary *primary);
 void roll_step(Primary *primary);
-/* Whether it has long been unable to drop a member. */
-bool roll_wants_successor(const Primary *primary);
+/* Whether it has long been unable to drop a member, or hears neither this one nor enough others. */
+bool roll_wants_successor(const Follower *follower);
 
 /* members.c */
 bool members_are_settled(const Primary *primary);

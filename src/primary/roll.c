@@ -130,6 +130,10 @@ void roll_step(Primary *primary) {
         primary->roll.unblocked_at = primary->now;
 }
 
-bool roll_wants_successor(const Primary *primary) {
+bool roll_wants_successor(const Follower *follower) {
+    const Primary *primary = follower->primary;
+    /* Its heartbeats may get through where the answers do not. */
+    if (!is_heard(follower) && !primary_deserves_lease(primary))
+        return true;
     return primary->now - primary->roll.unblocked_at > SUCCESSOR_PATIENCE_MS;
 }

@@ -66,6 +66,19 @@ def test_an_empty_primary_joins_the_cluster_in_etcd_and_does_not_start_without_i
     assert "etcd cannot say whether its cluster exists" in late.log() and etcd.url in late.log()
 
 
+def test_empty_primaries_that_start_at_once_found_one_cluster(cluster, etcd):
+    way = cluster.proxy(etcd.address)
+    way.hold()
+    nodes = [cluster.add_primary("--etcd", f"http://{way.address},{etcd.url}", start=False).start(wait=False)
+             for _ in range(3)]
+    wait_for(lambda: way.accepted >= 3, "all to ask")
+    way.restore()
+    for node in nodes:
+        node.wait_until_it_answers()
+    primary = wait_primary(*nodes)
+    cluster.wait_in_sync(primary, *(node for node in nodes if node is not primary))
+
+
 def test_stopping_does_not_wait_for_the_call_under_way(cluster, etcd):
     way = cluster.proxy(etcd.address)
     (a,) = with_etcd.start(cluster, ",".join([f"http://{way.address}"] * 9), count=1)

@@ -3,6 +3,7 @@
 from support import etcd as with_etcd
 from support import wait_for
 from support.failover import assert_all_have, isolate, numbered, sources_of, start, wait_green, wait_primary
+from support.failover_gate import FRAME
 
 
 def test_a_majority_replaces_a_primary_that_one_replica_still_hears(cluster, etcd):
@@ -23,6 +24,15 @@ def test_a_primary_that_restarts_without_etcd_and_a_replica_gives_way(cluster, e
     a.start()
     wait_primary(b).bulk("docs", numbered(2, 4))
     assert_all_have(cluster, [b, a], numbered(0, 4))
+
+
+def test_a_primary_that_is_heard_but_hears_nobody_asks_for_a_successor(cluster, etcd):
+    a, b, c = with_etcd.start(cluster, etcd.url, gated=True)
+    a.bulk("docs", numbered(0, 2))
+    a.proxy.withhold(FRAME.PROGRESS)
+    successor = wait_primary(b, c)
+    assert "the primary asks for a successor" in successor.log()
+    assert_all_have(cluster, [successor, a], numbered(0, 2))
 
 
 def test_a_follower_waits_for_a_feeder_that_lags_and_blames_no_folder(cluster):
