@@ -51,7 +51,8 @@ Test(options, the_cap_the_lag_and_the_drain_time_reach_the_config) {
 
 Test(options, a_bad_flag_is_named) {
     static const char *const cases[][3] = {
-        {"--etcd", "x", "unknown flag --etcd"},
+        {"--shards", "2", "unknown flag --shards"},
+        {"--etcd", "x", "is not http://HOST:PORT"},
         {"--data", "again", "--data is given twice"},
         {"--http", "--listen", "--http needs a value"},
         {"--http", "9200", "--http: '9200' is not HOST:PORT"},
